@@ -1,0 +1,41 @@
+"""Writing files so that a failure or an interruption loses nothing."""
+
+import os
+import tempfile
+import uuid
+from pathlib import Path
+
+from odessa_torch.common.errors import OdessaError
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Replace `path` with `data` in one step: readers see the old file or the new, whole."""
+    target = path.resolve()
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+def check_writable(path: Path) -> None:
+    """Fail now, not after long work, if `path` cannot be written."""
+    if path.is_dir():
+        raise OdessaError(f"{path}: is a folder. Give the name of a file.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+def _cannot_write(path: Path, error: OSError) -> OdessaError:
+    return OdessaError(f"{path}: cannot be written ({error.strerror}). Choose another place.")

@@ -1,0 +1,1 @@
+"""The engine: emissions, graphs and recursions. Tensors in, tensors out."""

@@ -1,0 +1,136 @@
+"""Graphs: which state may follow which, at what cost, and which density each state reads.
+
+States emit one frame each and are numbered from 0. Junctions emit nothing and are numbered
+downwards from -1. A junction only joins states, never another junction, so n word ends reach m word
+starts through n + m arcs. A path runs from the junction START to the junction END, and an arc into
+a junction ends the word that its state is labelled with.
+
+A graph is structure, built once on the host. Trainable log probabilities stay outside it: each arc
+names an entry of a parameter vector, which is added to its fixed weight.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+START = -1
+END = -2
+NO_WORD = -1
+FIXED = 0
+"""The entry of every parameter vector that is always 0, for arcs with nothing to train."""
+
+
+class Arcs(NamedTuple):
+    """Parallel arrays with one row an arc."""
+
+    sources: Ints
+    targets: Ints
+    weights: Floats
+    parameters: Ints  # (arcs, 2): an arc that bridges a junction has one from each side
+
+    def take(self, rows: NDArray) -> "Arcs":
+        return Arcs(*(column[rows] for column in self))
+
+    @staticmethod
+    def join(parts: Sequence["Arcs"]) -> "Arcs":
+        return Arcs(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A weighted graph of emitting states. The first three fields have one entry a state."""
+
+    densities: Ints  # the column of the emission scores that the state reads
+    rows: Ints  # the state of the unit inventory that it is a copy of
+    labels: Ints  # the word that it belongs to, or NO_WORD
+    arcs: Arcs
+
+    @property
+    def size(self) -> int:
+        return len(self.densities)
+
+    @property
+    def junctions(self) -> int:
+        return -int(min(END, self.arcs.sources.min(initial=0), self.arcs.targets.min(initial=0)))
+
+    @cached_property
+    def direct_arcs(self) -> Arcs:
+        """The same paths with no junction but START and END."""
+        arcs = self.arcs
+        entering = arcs.take(arcs.targets < END)
+        leaving = arcs.take(arcs.sources < END)
+        leaving = leaving.take(np.argsort(leaving.sources, kind="stable"))
+        first = np.searchsorted(leaving.sources, entering.targets)
+        counts = np.searchsorted(leaving.sources, entering.targets, side="right") - first
+        before = entering.take(np.repeat(np.arange(len(counts)), counts))
+        after = leaving.take(ranges(first, counts))
+        bridges = Arcs(
+            before.sources,
+            after.targets,
+            before.weights + after.weights,
+            np.stack([before.parameters[:, 0], after.parameters[:, 0]], axis=1),
+        )
+        return Arcs.join([arcs.take((arcs.sources >= END) & (arcs.targets >= END)), bridges])
+
+
+class GraphBuilder:
+    """Collects states, junctions and arcs."""
+
+    def __init__(self) -> None:
+        self._states: list[tuple[int, int, int]] = []
+        self._arcs: list[tuple[int, int, int]] = []
+        self._weights: list[float] = []
+        self._last_junction = END
+
+    def state(self, density: int, row: int = 0, label: int = NO_WORD) -> int:
+        self._states.append((density, row, label))
+        return len(self._states) - 1
+
+    def junction(self) -> int:
+        self._last_junction -= 1
+        return self._last_junction
+
+    def arc(self, source: int, target: int, weight: float = 0.0, parameter: int = FIXED) -> None:
+        if source < 0 and target < 0:
+            raise ValueError("an arc cannot join two junctions")
+        self._arcs.append((source, target, parameter))
+        self._weights.append(weight)
+
+    def build(self) -> Graph:
+        densities, rows, labels = np.array(self._states, np.int64).reshape(-1, 3).T.copy()
+        sources, targets, parameter = np.array(self._arcs, np.int64).reshape(-1, 3).T.copy()
+        parameters = np.stack([parameter, np.full_like(parameter, FIXED)], axis=1)
+        arcs = Arcs(sources, targets, np.array(self._weights, np.float64), parameters)
+        return Graph(densities, rows, labels, arcs)
+
+
+def union(graphs: Sequence[Graph]) -> Graph:
+    """One graph whose paths are those of any of `graphs`. States keep their order."""
+    parts = []
+    states = junctions = 0
+    for graph in graphs:
+        sources, targets = (
+            nodes + states * (nodes >= 0) - junctions * (nodes < END) for nodes in graph.arcs[:2]
+        )
+        parts.append(graph.arcs._replace(sources=sources, targets=targets))
+        states += graph.size
+        junctions += graph.junctions + END
+    return Graph(
+        np.concatenate([graph.densities for graph in graphs]),
+        np.concatenate([graph.rows for graph in graphs]),
+        np.concatenate([graph.labels for graph in graphs]),
+        Arcs.join(parts),
+    )
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The concatenation of arange(start, start + count) for each pair."""
+    ends = counts.cumsum()
+    return np.arange(ends[-1] if len(ends) else 0) + (starts - ends + counts).repeat(counts)

@@ -1,0 +1,87 @@
+"""The inventory of left-to-right HMMs that graphs are assembled from: phrases, words or phones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import Self
+
+import torch
+from torch import Tensor
+
+SILENCE = "<sil>"
+"""The name of unit 0, which every inventory has."""
+
+ENTER = 3
+"""The column of `Units.transitions` that follows those for moving 0, 1 and 2 states on."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units' states, stacked as rows, with their trainable log probabilities.
+
+    Columns 0 to 2 of `transitions` are for staying, moving on and skipping a state. A move past a
+    unit's last state leaves the unit. Column ENTER is for beginning the unit in that state.
+    What is -inf does not exist, so this table is also the topology.
+    """
+
+    names: tuple[str, ...]
+    sizes: tuple[int, ...]
+    transitions: Tensor  # (rows, 4)
+
+    @classmethod
+    def create(cls, sizes: Mapping[str, int], skips: bool = False, entries: int = 1) -> Self:
+        """Units with even odds. Silence has neither skips nor later entries."""
+        rows = []
+        for name, size in sizes.items():
+            speech = name != SILENCE
+            starts = min(entries, size) if speech else 1
+            for state in range(size):
+                moves = [1, 1, 0.25 * (skips and speech and state + 2 < size)]
+                rows.append([move / sum(moves) for move in moves] + [(state < starts) / starts])
+        return cls(tuple(sizes), tuple(sizes.values()), torch.tensor(rows).log())
+
+    @cached_property
+    def rows(self) -> dict[str, range]:
+        """The rows of each unit's states."""
+        ends = accumulate(self.sizes)
+        return {
+            name: range(end - size, end)
+            for name, size, end in zip(self.names, self.sizes, ends, strict=True)
+        }
+
+    @cached_property
+    def allowed(self) -> list[list[bool]]:
+        return self.transitions.isfinite().tolist()
+
+    @cached_property
+    def parameters(self) -> Tensor:
+        """The vector that graphs' arcs index: the fixed 0, then `transitions` row by row."""
+        return torch.cat([self.transitions.new_zeros(1), self.transitions.flatten()])
+
+    @staticmethod
+    def parameter(row: int, column: int) -> int:
+        return 1 + 4 * row + column
+
+    def reestimated(self, counts: Tensor, floor: float) -> Self:
+        """The M-step: a_ij = count(i to j) / count(i to anywhere), and likewise for entries.
+
+        No move that the topology allows gets less than about `floor`, so that a take quicker than
+        any in training still has a path. An unvisited state keeps what it had.
+        """
+        counts = counts[1:].view_as(self.transitions)
+        device = counts.device
+        unit = torch.arange(len(self.sizes)).repeat_interleave(torch.tensor(self.sizes)).to(device)
+
+        def totals(table: Tensor) -> Tensor:
+            entered = table.new_zeros(len(self.sizes)).index_add_(0, unit, table[:, ENTER])
+            moved = table[:, :ENTER].sum(1, keepdim=True).expand(-1, ENTER)
+            return torch.cat([moved, entered[unit, None]], dim=1)
+
+        seen = totals(counts)
+        shares = torch.where(seen > 1e-6, counts / seen, self.transitions.exp())
+        shares = shares.clamp(min=max(floor, 1e-30)) * self.transitions.isfinite()
+        return replace(self, transitions=(shares / totals(shares)).log())
+
+    def to(self, device: torch.device | str) -> Self:
+        return replace(self, transitions=self.transitions.to(device))
