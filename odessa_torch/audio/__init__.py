@@ -1,0 +1,1 @@
+"""Sound as mono float32 arrays: files, microphones, speech detection and augmentation."""

@@ -1,0 +1,65 @@
+"""Labelling the audio in a folder by its subfolders or file names."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from odessa_torch.audio.files import SUFFIXES
+from odessa_torch.common.text import normalise
+from odessa_torch.corpus.utterance import Utterance
+
+_TAKE_NUMBER = re.compile(r"[\s_\-.(#]*\d[\d\s_\-.()]*$")
+_NOT_A_PHRASE = re.compile(
+    r"(session|speaker|take|recording|rec|batch|day|audio|clip|sample|wav|train|data)s? ?\d*"
+)
+
+
+def audio_files(folder: Path) -> list[Path]:
+    """Every audio file below `folder`, in a fixed order, passing over hidden and system files."""
+    found, visited = [], set()
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        paths = (Path(parent, name) for name in files if not name.startswith("."))
+        found += [path for path in paths if path.suffix.lower() in SUFFIXES]
+    return sorted(found)
+
+
+def read_folder(folder: Path, vocabulary: Iterable[str] = ()) -> list[Utterance]:
+    """Label each file by the part of its path that names a phrase.
+
+    That is a part which is in `vocabulary`, or else a folder that the file's name repeats, or else
+    the outermost folder that is not called something like "session 2", or else the file's name.
+    """
+    known = {_letters(phrase): phrase for phrase in vocabulary}
+    utterances = []
+    for path in audio_files(folder):
+        folders = [phrase_of(part) for part in path.relative_to(folder).parts[:-1]]
+        name = phrase_of(_TAKE_NUMBER.sub("", path.stem))
+        names = [*folders, phrase_of(re.sub(r"[\s_\-]\d+$", "", path.stem)), name]
+        candidates = [known[key] for key in map(_letters, names) if key in known]
+        candidates += [part for part in folders if _letters(part) == _letters(name)]
+        candidates += [part for part in [*folders, name] if not _NOT_A_PHRASE.fullmatch(part)]
+        candidates += [*folders, phrase_of(folder.resolve().name)]
+        utterances.append(Utterance(path, next(filter(None, candidates), "")))
+    return utterances
+
+
+def phrase_of(name: str) -> str:
+    """`play_music`, `play-music` and `PlayMusic` all mean "play music"."""
+    name = unicodedata.normalize("NFC", name.encode(errors="replace").decode())
+    spaced = "".join(
+        f" {letter}" if before.islower() and letter.isupper() else letter
+        for before, letter in zip(" " + name, name, strict=False)
+    )
+    return normalise(re.sub(r"[_\-]", " ", spaced))
+
+
+def _letters(phrase: str) -> str:
+    """What is left of a phrase in a file name: no spaces and no punctuation."""
+    return "".join(letter for letter in phrase if unicodedata.category(letter)[0] not in "PZ")

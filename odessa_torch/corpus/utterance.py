@@ -1,0 +1,11 @@
+"""A labelled recording."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True, slots=True)
+class Utterance:
+    path: Path
+    text: str
+    speaker: str = ""

@@ -1,0 +1,168 @@
+"""Waveforms to MFCCs and their deltas, in padded batches, through torchaudio.
+
+This chains the steps of `torchaudio.transforms.MFCC` itself, because that transform lets a clip's
+features depend on its gain, its padding and its batch neighbours. Here a frame depends only on the
+frames of its own clip within `FeatureSettings.context`, so a stream can match a whole clip.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+import torchaudio.functional as AF
+from torch import Tensor
+from torch.nn.functional import pad
+
+from odessa_torch.audio.types import Hertz, Samples, Seconds
+from odessa_torch.common.errors import OdessaError
+from odessa_torch.common.settings import within
+
+FRAME_RATE = 100
+WINDOW: Seconds = 0.025
+NARROW_RATE: Hertz = 8_000
+
+_SMOOTHING = 2  # Frames to each side over which loudness is averaged, so that a click is no peak.
+_DELTA_REACH = 2
+_SPEECH_RANGE = 1e-3  # Frames within 30 dB of the peak count towards the cepstral mean.
+_CACHE_FRAMES = 2048  # Spectra made at once on a CPU, to stay in its cache.
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    """The `[features]` table. A model keeps the settings that it was trained with."""
+
+    sample_rate: Hertz = within(16_000, 8_000, 48_000)
+    cepstra: int = within(13, 1, 128)
+    deltas: int = within(1, 0, 2)
+    mels: int = within(32, 4, 128)
+    low_hz: float = within(100.0, 0, 4_000)
+    high_hz: float = within(7_400.0, 1_000, 24_000)
+    floor_db: float = within(-50.0, -120, -10)
+    subtract_mean: float = within(0.0, 0, 1)
+    look_back: Seconds = within(2.0, 0.1, 30)
+    look_ahead: Seconds = within(1.0, 0.1, 30)
+
+    def __post_init__(self) -> None:
+        if self.sample_rate % 200:
+            raise OdessaError("features.sample_rate must be a multiple of 200, such as 16000.")
+        if not self.low_hz + 500 <= self.high_hz <= self.sample_rate / 2:
+            raise OdessaError(
+                "features.high_hz must be 500 Hz above low_hz and at most half of sample_rate."
+            )
+        if self.cepstra > self.mels:
+            raise OdessaError("features.cepstra cannot be more than features.mels.")
+
+    @property
+    def dimensions(self) -> int:
+        return self.cepstra * (1 + self.deltas)
+
+    @property
+    def hop(self) -> int:
+        return self.sample_rate // FRAME_RATE
+
+    @property
+    def window(self) -> int:
+        return round(WINDOW * self.sample_rate)
+
+    @property
+    def context(self) -> tuple[int, int]:
+        """How many frames before and after a frame can change it."""
+        passes = 2 if self.subtract_mean else 1
+        edge = _SMOOTHING + self.deltas * _DELTA_REACH + 1
+        back, ahead = (round(span * FRAME_RATE) for span in (self.look_back, self.look_ahead))
+        return passes * back + edge, passes * ahead + edge
+
+    def narrowed(self) -> "FeatureSettings":
+        """The same for telephone-band audio."""
+        high, mels = min(self.high_hz, 3_700.0), max(self.cepstra, self.mels * 3 // 4)
+        return replace(self, sample_rate=NARROW_RATE, high_hz=high, mels=mels)
+
+    def frames(self, samples: int) -> int:
+        """The number of whole windows in a clip."""
+        return max(0, (samples - self.window) // self.hop + 1)
+
+
+class FrontEnd:
+    """Computes features on one device."""
+
+    def __init__(self, settings: FeatureSettings, device: torch.device | str = "cpu") -> None:
+        self.settings, self.device = settings, torch.device(device)
+        self._fft_size = 1 << (settings.window - 1).bit_length()
+        bins, rate = self._fft_size // 2 + 1, settings.sample_rate
+        filters = AF.melscale_fbanks(bins, settings.low_hz, settings.high_hz, settings.mels, rate)
+        # One more column measures loudness: the band of the vowels, with the pre-emphasis undone.
+        hertz = torch.linspace(0, rate / 2, bins)
+        emphasis = (2 * torch.sin(torch.pi * hertz.clamp(min=500) / rate)) ** 2
+        loudness = ((hertz > 200) & (hertz < 3_500)) * emphasis[hertz >= 1_000][0] / emphasis
+        self._filters = torch.cat([filters, loudness[:, None]], dim=1).to(device)
+        self._dct = AF.create_dct(settings.cepstra, settings.mels, "ortho").to(device)
+        self._window = torch.hamming_window(settings.window).to(device)
+
+    def of_clips(self, clips: Sequence[Samples]) -> tuple[Tensor, Tensor]:
+        """Pad clips of at least one window into a batch; return its features and lengths."""
+        padded = np.zeros((len(clips), max(map(len, clips))), np.float32)
+        for row, clip in zip(padded, clips, strict=True):
+            row[: len(clip)] = clip
+        lengths = torch.tensor([self.settings.frames(len(clip)) for clip in clips])
+        return self(torch.from_numpy(padded).to(self.device), lengths), lengths
+
+    def __call__(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
+        """(batch, samples) and the clips' lengths in frames to (batch, frames, dimensions)."""
+        settings = self.settings
+        energies = self._filter_bank(waveforms)
+        steps = torch.arange(energies.shape[1], device=self.device)
+        last = (lengths - 1).to(self.device)[:, None]
+        valid = steps <= last
+        reach = [round(span * FRAME_RATE) for span in (settings.look_back, settings.look_ahead)]
+
+        loudness = pad(energies[..., -1] * valid, (_SMOOTHING, _SMOOTHING))
+        loudness = loudness.unfold(1, 2 * _SMOOTHING + 1, 1).mean(2) * valid
+        peak = _sliding_max(loudness, *reach).clamp_(min=1e-30)
+        relative = (energies[..., :-1] / peak[..., None]).clamp_(max=1e8)
+        cepstra = relative.add_(10 ** (settings.floor_db / 10)).log_() @ self._dct
+
+        if settings.subtract_mean:
+            speech = (loudness / peak / _SPEECH_RANGE).clamp_(max=1)[..., None]
+            sums = _sliding_sum(torch.cat([cepstra[..., 1:] * speech, speech], dim=2), *reach)
+            cepstra[..., 1:] -= settings.subtract_mean * sums[..., :-1] / (sums[..., -1:] + 1)
+
+        # Padding repeats each clip's last frame, which is how compute_deltas treats an edge.
+        parts = [cepstra]
+        own = steps.minimum(last)[..., None].expand_as(cepstra)
+        for _ in range(settings.deltas):
+            extended = parts[-1].gather(1, own)
+            parts.append(AF.compute_deltas(extended.mT, win_length=2 * _DELTA_REACH + 1).mT)
+        return torch.cat(parts, dim=2).mul_(valid[..., None])
+
+    def _filter_bank(self, waveforms: Tensor) -> Tensor:
+        """Mel energies and loudness. Pre-emphasis is a plain difference, which removes any DC."""
+        size, hop = self._fft_size, self.settings.hop
+        # torch centres the window in the FFT frame; this margin starts it at the first sample.
+        margin = (size - self.settings.window) // 2
+        rows = len(waveforms)
+        if self.device.type == "cpu":
+            rows = max(1, _CACHE_FRAMES * hop // waveforms.shape[1])
+        energies = []
+        for chunk in waveforms.split(rows):
+            emphasised = pad(chunk.diff(), (margin + 1, size - self.settings.window - margin))
+            spectra = AF.spectrogram(
+                emphasised, 0, self._window, size, hop, len(self._window), None, False, center=False
+            ).mT
+            energies.append((spectra.real.square() + spectra.imag.square()) @ self._filters)
+        return torch.cat(energies)
+
+
+def _sliding_max(values: Tensor, back: int, ahead: int) -> Tensor:
+    """The maximum of non-negative `values` (batch, frames) over a window, by doubling its width."""
+    back, ahead = min(back, values.shape[1]), min(ahead, values.shape[1])
+    values, width, wanted = pad(values, (back, ahead)), 1, back + ahead + 1
+    while width < wanted:
+        step = min(width, wanted - width)
+        values, width = torch.maximum(values[:, :-step], values[:, step:]), width + step
+    return values
+
+
+def _sliding_sum(values: Tensor, back: int, ahead: int) -> Tensor:
+    totals = pad(values, (0, 0, back + 1, ahead)).cumsum(1)
+    return totals[:, back + ahead + 1 :] - totals[:, : values.shape[1]]
