@@ -7,6 +7,7 @@ frames of its own clip within `FeatureSettings.context`, so a stream can match a
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import log
 
 import numpy as np
 import torch
@@ -39,7 +40,7 @@ class FeatureSettings:
     low_hz: float = within(100.0, 0, 4_000)
     high_hz: float = within(7_400.0, 1_000, 24_000)
     floor_db: float = within(-50.0, -120, -10)
-    subtract_mean: float = within(0.0, 0, 1)
+    subtract_mean: float = within(0.7, 0, 1)
     look_back: Seconds = within(2.0, 0.1, 30)
     look_ahead: Seconds = within(1.0, 0.1, 30)
 
@@ -77,6 +78,10 @@ class FeatureSettings:
         """The same for telephone-band audio."""
         high, mels = min(self.high_hz, 3_700.0), max(self.cepstra, self.mels * 3 // 4)
         return replace(self, sample_rate=NARROW_RATE, high_hz=high, mels=mels)
+
+    def decibels(self, features: Tensor) -> Tensor:
+        """The level of each frame: its mean log mel energy, which the first cepstrum holds."""
+        return features[..., 0] * (10 / log(10) / self.mels**0.5)
 
     def frames(self, samples: int) -> int:
         """The number of whole windows in a clip."""

@@ -21,11 +21,11 @@ class AugmentSettings:
 
     copies: int = within(0, 0, 200)
     max_copies: int = within(1_000_000, 0, 1_000_000_000)
-    speed: float = within(0.06, 0, 0.4)
+    speed: float = within(0.08, 0, 0.4)
     tone_db: float = within(4.0, 0, 20)
     reverb: float = within(0.6, 0, 1)
     noise: float = within(0.8, 0, 1)
-    snr_db: tuple[float, float] = within((3.0, 25.0), -20, 100)
+    snr_db: tuple[float, float] = within((1.0, 22.0), -20, 100)
     narrowband: float = within(0.15, 0, 1)
     margin: Seconds = within(0.2, 0, 5)
 

@@ -5,23 +5,32 @@ import numpy as np
 from odessa_torch.audio.types import Hertz, Samples, Seconds
 
 _FRAME: Seconds = 0.02
+_CORE_DB = -24.0  # Syllables reach this far below the peak; breaths do not.
+_EDGE_DB = -38.0
+_LONGEST_EDGE = 10  # frames
 
 
 def speech_span(samples: Samples, rate: Hertz, longest_pause: Seconds) -> tuple[Seconds, Seconds]:
-    """The stretch of loud frames, with no gap over `longest_pause`, that holds the most sound.
+    """The stretch of syllables, with no gap over `longest_pause`, that holds the most sound.
 
-    Choosing one stretch passes over a click, a breath or the end of the take before.
+    Choosing one stretch passes over a click, a breath or the end of the take before. It is then
+    widened over the weak sounds that touch it.
     """
     size = round(_FRAME * rate)
     frames = samples[: len(samples) // size * size].reshape(-1, size)
-    # Pre-emphasis keeps rumble below fricatives.
-    power = (frames[:, 1:] - 0.9 * frames[:, :-1]).var(1)
-    if not power.any():
+    power = (frames[:, 1:] - 0.9 * frames[:, :-1]).var(1)  # Pre-emphasis keeps rumble down.
+    held = np.minimum(power[1:], power[:-1])  # A click lasts one frame.
+    if not held.any():
         return 0.0, len(samples) / rate
-    levels = 10 * np.log10(power / power.max() + 1e-8)
+    levels, held = (10 * np.log10(values / held.max() + 1e-8) for values in (power, held))
     noise = np.sort(levels)[len(levels) // 10]
-    threshold = min(max(noise + 8, -35), -15)
-    loud = np.flatnonzero(levels > threshold)
+    core = min(max(noise + 10, _CORE_DB), -12)
+    loud = np.flatnonzero(held > core)
     stretches = np.split(loud, np.flatnonzero(np.diff(loud) * _FRAME > longest_pause) + 1)
-    best = max(stretches, key=lambda stretch: (levels[stretch] - threshold).sum())
-    return float(best[0] * _FRAME), float((best[-1] + 1) * _FRAME)
+    best = max(stretches, key=lambda stretch: (held[stretch] - core).sum())
+    start, end = best[0], best[-1] + 2
+
+    audible = levels > min(max(noise + 6, _EDGE_DB), core)
+    start -= audible[:start][::-1][:_LONGEST_EDGE].cumprod().sum()
+    end += audible[end:][:_LONGEST_EDGE].cumprod().sum()
+    return float(start * _FRAME), float(end * _FRAME)

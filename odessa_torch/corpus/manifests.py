@@ -32,7 +32,7 @@ def _rows(path: Path, content: str) -> list[Utterance]:
     for row in reader:
         cells = [cell.strip() for cell in row]
         file, text, speaker = (cells[i] if 0 <= i < len(cells) else "" for i in wanted)
-        is_note = cells and cells[0].startswith("#") and not any(cells[1:])
+        is_note = cells and cells[0].startswith(("#", "```")) and not any(cells[1:])
         if not any(cells) or is_note or (file.lower(), text.lower()) == ("path", "text"):
             continue
         place = f"{path}, line {header_line + reader.line_num}"

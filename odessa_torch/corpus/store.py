@@ -17,15 +17,23 @@ class Batch:
     copies: Tensor  # 0 for the recording itself, else the number of its augmented copy
     spans: Tensor  # (batch, 2): the first frame of speech and the one after its last
 
+    def select(self, rows: Tensor) -> "Batch":
+        """The clips that the mask `rows` picks."""
+        features = self.features[rows.to(self.features.device), : int(self.lengths[rows].max())]
+        return Batch(
+            features, *(part[rows] for part in (self.lengths, self.takes, self.copies, self.spans))
+        )
+
     def valid(self) -> Tensor:
         """(batch, frames): False in the padding."""
         steps = torch.arange(self.features.shape[1])
         return (steps < self.lengths[:, None]).to(self.features.device)
 
-    def spoken(self) -> Tensor:
-        """(batch, frames): True within the span."""
+    def spoken(self, slack: int = 0) -> Tensor:
+        """(batch, frames): True within the span, widened by `slack` frames."""
         steps = torch.arange(self.features.shape[1])
-        return ((steps >= self.spans[:, :1]) & (steps < self.spans[:, 1:])).to(self.features.device)
+        inside = (steps >= self.spans[:, :1] - slack) & (steps < self.spans[:, 1:] + slack)
+        return inside.to(self.features.device)
 
 
 class FeatureStore:

@@ -153,6 +153,12 @@ class Gaussians(Emissions):
             variances=self.variances[parents],
         )
 
+    def sample(self, count: int, random: torch.Generator) -> Tensor:
+        """Frames (count, dimensions) from the first mixture, the same on every device."""
+        chosen = torch.multinomial(self.weights[0].cpu(), count, True, generator=random)
+        noise = torch.randn(count, self.dimensions, generator=random).to(self.means.device)
+        return self.means[0, chosen] + self._diagonal()[0, chosen].sqrt() * noise
+
     def moments(self, features: Tensor) -> Tensor:
         """[x^2, x, 1] for each frame, taken about the centre of the means."""
         size = self.dimensions

@@ -115,7 +115,9 @@ class Trellis:
 def _band_count(graphs: Sequence[Graph]) -> int:
     """A third band pays where skips are common, or where it leaves no jumps at all."""
     arcs = [graph.direct_arcs for graph in graphs]
-    steps = np.concatenate([(a.targets - a.sources)[(a.sources >= 0) & (a.targets >= 0)] for a in arcs])
+    steps = np.concatenate(
+        [(a.targets - a.sources)[(a.sources >= 0) & (a.targets >= 0)] for a in arcs]
+    )
     skips, has_others = (steps == 2).mean(), ((steps < 0) | (steps > 2)).any()
     return 3 if skips > (0.1 if has_others else 0) else 2
 

@@ -50,6 +50,11 @@ class Units:
             for name, size, end in zip(self.names, self.sizes, ends, strict=True)
         }
 
+    @property
+    def silence_size(self) -> int:
+        """Silence has the first so many rows, and as many densities."""
+        return self.sizes[0]
+
     @cached_property
     def allowed(self) -> list[list[bool]]:
         return self.transitions.isfinite().tolist()

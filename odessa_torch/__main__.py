@@ -1,0 +1,3 @@
+from odessa_torch.cli import main
+
+raise SystemExit(main())

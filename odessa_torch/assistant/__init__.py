@@ -1,0 +1,1 @@
+"""The wake-then-command dialogue and what is built on it."""

@@ -1,0 +1,139 @@
+"""The listening loop: asleep until the wake word, then awake for one command."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from odessa_torch.audio.detector import BLOCK, Detector, Segment
+from odessa_torch.audio.resample import resample
+from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
+from odessa_torch.common.errors import OdessaError, suggest
+from odessa_torch.common.progress import log
+from odessa_torch.recognition.decision import SENSITIVITY, Judge, Result
+from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.spotting import spot
+
+TIMEOUT: Seconds = 5.0
+
+_UNFINISHED: Seconds = 0.2  # A phrase that ends this near a cut may go on in the next segment.
+_ECHO: Seconds = 0.15  # Sound this soon after the wake word still belongs to it.
+_UTTERANCE_BLOCKS = 4  # Anything shorter is a click or a clap.
+_AS_LOUD_DB = 6.0
+_DISTINCT_DB = 25.0
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that the listener noticed. Times are seconds from the start of the audio."""
+
+    event: Literal["wake", "command", "rejected", "timeout"]
+    text: str | None
+    start: Seconds
+    end: Seconds
+    score: float | None = None
+
+
+class Dialogue:
+    """Turns a 16 kHz stream into events, whatever the size of the chunks it comes in.
+
+    A wake ends with a command, a rejection or a timeout, or is renewed by the wake word. Speech
+    that is not understood ends it at once if it is about as loud as the wake word was. Quieter
+    speech may be a radio, so the wait goes on, and it is reported only if no command follows.
+    """
+
+    def __init__(
+        self,
+        scorer: PhraseScorer,
+        wake: str | None = None,
+        sensitivity: float = SENSITIVITY,
+        timeout: Seconds = TIMEOUT,
+    ) -> None:
+        phrases = scorer.model.phrases
+        wake = wake or scorer.model.wake or (phrases[0] if len(phrases) == 1 else "")
+        judge = Judge(scorer.model, wake, sensitivity)
+        if not wake:
+            raise OdessaError("the model has no wake word. Choose one of its phrases with --wake.")
+        if wake not in phrases:
+            raise OdessaError(f"the model has no phrase {wake!r}. {suggest(wake, phrases)}")
+        self.wake = wake
+        self.detector = Detector(overlap=max(2.5, 1.5 * scorer.longest_phrase))
+        self._scorer, self._judge, self._timeout = scorer, judge, timeout
+        self._handled: Seconds = 0.0  # Nothing before this time gives another event.
+        self._woken: Event | None = None
+        self._wake_level = 0.0
+        self._doubt: Event | None = None
+
+    @property
+    def is_awake(self) -> bool:
+        return self._woken is not None
+
+    def feed(self, samples: Samples) -> Iterator[Event]:
+        for segment in self.detector.feed(samples):
+            yield from self._hear(segment)
+        yield from self._expire(self.detector.settled)
+
+    def finish(self) -> Iterator[Event]:
+        """The stream has ended."""
+        for segment in self.detector.finish():
+            yield from self._hear(segment)
+        yield from self._expire(float("inf") if self._doubt else self.detector.time)
+
+    def _hear(self, segment: Segment) -> Iterator[Event]:
+        yield from self._expire(segment.start)
+        clip = resample(segment.samples, LIVE_RATE, self._scorer.model.features.sample_rate)
+        results = spot(self._scorer, self._judge, clip, segment.start, self._handled)
+        miss = None
+        for result in results:
+            if not segment.finished and result.end > segment.end - _UNFINISHED:
+                break
+            log.debug(
+                "%7.2f-%.2f s  %-24s score %5.2f, threshold %.2f: %s",
+                *(result.start, result.end, result.nearest, result.score, result.threshold),
+                result.reason or "accepted",
+            )
+            if result.text is None:
+                miss = result
+            else:
+                miss = None
+                yield from self._expire(result.start)
+                yield from self._act(result, segment)
+        if self._woken and self._scorer.model.phrases != (self.wake,):
+            yield from self._consider_rejecting(segment, miss)
+
+    def _act(self, result: Result, segment: Segment) -> Iterator[Event]:
+        self._handled = result.end
+        if result.text == self.wake:
+            if self._doubt:
+                yield self._sleep(self._doubt)
+            levels = [block.level for _, block in segment.speech(result.start - BLOCK, result.end)]
+            self._wake_level = _sustained(levels)
+            self._woken = Event("wake", result.text, result.start, result.end, result.score)
+            yield self._woken
+        elif self._woken:
+            yield self._sleep(Event("command", result.text, result.start, result.end, result.score))
+
+    def _consider_rejecting(self, segment: Segment, miss: Result | None) -> Iterator[Event]:
+        speech = segment.speech(self._handled + _ECHO, segment.end)
+        if len(speech) < _UTTERANCE_BLOCKS:
+            return
+        start, end = round(speech[0][0], 3), round(speech[-1][0] + BLOCK, 3)
+        rejection = Event("rejected", None, start, end, miss.score if miss else None)
+        is_loud = _sustained([block.level for _, block in speech]) > self._wake_level - _AS_LOUD_DB
+        if is_loud and segment.finished:
+            self._handled = end
+            yield self._sleep(rejection)
+        elif is_loud or _sustained([block.rise for _, block in speech]) > _DISTINCT_DB:
+            self._doubt = rejection
+
+    def _expire(self, now: Seconds) -> Iterator[Event]:
+        if self._woken and now > (deadline := round(self._woken.end + self._timeout, 3)):
+            yield self._sleep(self._doubt or Event("timeout", None, self._woken.end, deadline))
+
+    def _sleep(self, event: Event) -> Event:
+        self._woken = self._doubt = None
+        return event
+
+
+def _sustained(decibels: list[float]) -> float:
+    """The value that is held for as long as a short word lasts."""
+    return min(sorted(decibels)[-_UTTERANCE_BLOCKS:], default=0.0)

@@ -1,0 +1,27 @@
+"""Spreading work that releases the GIL, such as decoding and FFTs, over the cores."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+import torch
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+
+def parallel_map(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
+    """Like `map`, on as many threads as torch uses. It runs only a little ahead of its reader."""
+    workers = min(torch.get_num_threads(), 8)
+    if workers == 1:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(workers) as pool:
+        pending: deque[Future[B]] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

@@ -1,0 +1,100 @@
+"""Recipes: the TOML files that say what to train and how. docs/config.md describes each key."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+from odessa_torch.audio.augment import AugmentSettings
+from odessa_torch.common import locations
+from odessa_torch.common.errors import OdessaError, suggest
+from odessa_torch.common.settings import load_toml, within
+from odessa_torch.common.text import normalise
+from odessa_torch.corpus.reading import BATCH_FRAMES
+from odessa_torch.features import FeatureSettings
+from odessa_torch.model import DecodingSettings
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    """The `[model]` table."""
+
+    units: Literal["phrases", "words"] = "phrases"
+    states: int = within(0, 0, 500)
+    states_for: dict[str, int] = field(default_factory=dict, metadata={"range": (1, 500)})
+    frames_per_state: float = within(3.0, 1, 50)
+    topology: Literal["left-to-right", "bakis"] = "left-to-right"
+    entry_states: int = within(1, 1, 500)
+    components: int = within(1, 1, 1_024)
+    frames_per_component: float = within(100.0, 1, 1e6)
+    silence_states: int = within(1, 1, 10)
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    """The `[training]` table."""
+
+    method: Literal["baum-welch", "viterbi"] = "baum-welch"
+    iterations: int = within(10, 1, 1_000)
+    split_iterations: int = within(4, 1, 1_000)
+    tolerance: float = within(0.01, 0, 100)
+    variance_floor: float = within(0.05, 1e-6, 10)
+    few_takes_floor: float = within(1.1, 0, 100)
+    transition_floor: float = within(0.01, 0, 0.3)
+    batch_frames: int = within(BATCH_FRAMES, 100, 10_000_000)
+
+
+@dataclass(frozen=True)
+class RejectionSettings:
+    """The `[rejection]` table."""
+
+    own_components: int = within(32, 1, 4_096)
+    ignore: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class Recipe:
+    data: Path | None = None
+    out: Path | None = None
+    phrases: tuple[str, ...] = ()
+    wake: str = ""
+    seed: int = within(0, 0, 2**32 - 1)
+    features: FeatureSettings = field(default_factory=FeatureSettings)
+    augment: AugmentSettings = field(default_factory=AugmentSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+    training: TrainingSettings = field(default_factory=TrainingSettings)
+    rejection: RejectionSettings = field(default_factory=RejectionSettings)
+    decoding: DecodingSettings = field(default_factory=DecodingSettings)
+
+
+def load_recipe(name: str | Path) -> Recipe:
+    """Read a recipe from a file, or a built-in one by its name."""
+    path = find_recipe(name)
+    recipe = load_toml(Recipe, path)
+    phrases = tuple(dict.fromkeys(map(normalise, recipe.phrases)))
+    if "" in phrases:
+        raise OdessaError(f"{path}: one of the phrases is empty. Remove it.")
+    states_for = {normalise(unit): size for unit, size in recipe.model.states_for.items()}
+    return replace(
+        recipe,
+        out=recipe.out or locations.home() / (path.stem + locations.MODEL_SUFFIX),
+        phrases=phrases,
+        wake=normalise(recipe.wake),
+        model=replace(recipe.model, states_for=states_for),
+    )
+
+
+def find_recipe(name: str | Path) -> Path:
+    path = Path(name)
+    if path.is_file():
+        return path
+    built_in = {file.stem: file for file in sorted(locations.RECIPES.glob("*.toml"))}
+    if (
+        path.stem in built_in
+        and path.suffix in ("", ".toml")
+        and str(path.parent) in (".", "configs")
+    ):
+        return built_in[path.stem]
+    raise OdessaError(
+        f"{name}: no such file or built-in recipe ({', '.join(built_in)}). "
+        + suggest(path.stem, built_in)
+    )

@@ -1,0 +1,1 @@
+"""What may be said, and the graphs compiled from it."""

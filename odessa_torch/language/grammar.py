@@ -1,0 +1,37 @@
+"""Grammars: weighted automata over words, before any pronunciation or HMM is put in."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class WordArc(NamedTuple):
+    source: int
+    target: int
+    label: int  # an index into Grammar.words
+    weight: float
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """Sentences start at node 0. A node may also use the arcs of the node it backs off to."""
+
+    words: Sequence[str]
+    arcs: Sequence[WordArc]
+    finals: dict[int, float]
+    backoffs: dict[int, tuple[int, float]] = field(default_factory=dict)
+
+    def fallbacks(self, node: int) -> Iterator[tuple[int, float]]:
+        """`node` and each node that it backs off to, with the cost of getting there."""
+        cost = 0.0
+        yield node, cost
+        while node in self.backoffs:
+            node, step = self.backoffs[node]
+            cost += step
+            yield node, cost
+
+
+def sentence(words: Sequence[str]) -> Grammar:
+    """Exactly these words. Labels are their positions."""
+    arcs = [WordArc(index, index + 1, index, 0.0) for index in range(len(words))]
+    return Grammar(words, arcs, {len(words): 0.0})

@@ -1,0 +1,102 @@
+"""A model: everything that is needed to recognise speech, and nothing else."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+import torch
+from torch import Tensor
+
+from odessa_torch.common.settings import within
+from odessa_torch.features import FeatureSettings
+from odessa_torch.hmm.emissions import Emissions
+from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.hmm.graph import Graph
+from odessa_torch.hmm.units import Units
+from odessa_torch.language.compiler import Pronunciation, compile_graph
+from odessa_torch.language.grammar import Grammar, sentence
+
+
+@dataclass(frozen=True)
+class DecodingSettings:
+    """The `[decoding]` table."""
+
+    scoring: Literal["viterbi", "forward"] = "viterbi"
+    filler_cost: float = within(3.0, 0, 1e6)
+    margin: float = within(15.0, 0, 1e6)
+    worst_frame: float = within(7.0, 1, 1e6)
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The score that a phrase needs in each role."""
+
+    command: float = 0.0
+    wake: float = 0.0
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One point of the training curve. The last of a stage says why the stage stopped."""
+
+    stage: str
+    log_likelihood: float  # a frame
+    stopped: str = ""
+
+
+@dataclass(frozen=True)
+class Model:
+    features: FeatureSettings
+    units: Units
+    emissions: Emissions
+    lexicon: Mapping[str, Sequence[Pronunciation]]
+    phrases: tuple[str, ...]
+    wake: str = ""
+    background: Gaussians | None = None
+    thresholds: Mapping[str, Thresholds] = field(default_factory=dict)
+    decoding: DecodingSettings = field(default_factory=DecodingSettings)
+    history: tuple[Iteration, ...] = ()
+
+    @property
+    def device(self) -> torch.device:
+        return self.units.transitions.device
+
+    @property
+    def filler(self) -> int:
+        """The column of `scores` that stands for any sound which is not a phrase."""
+        return self.emissions.size
+
+    def to(self, device: torch.device | str) -> Self:
+        background = self.background and self.background.to(device)
+        units, emissions = self.units.to(device), self.emissions.to(device)
+        return replace(self, units=units, emissions=emissions, background=background)
+
+    def words(self, text: str) -> list[str]:
+        """The lexicon's entries for `text`: itself where it is modelled whole, else its words."""
+        return [text] if text in self.lexicon else text.split()
+
+    def rows(self, text: str) -> list[int]:
+        """The states of `text` in order, by its words' first pronunciations."""
+        units = (unit for word in self.words(text) for unit in self.lexicon[word][0])
+        return [row for unit in units for row in self.units.rows[unit]]
+
+    def graph(self, grammar: Grammar, filler: int | None = None) -> Graph:
+        return compile_graph(grammar, self.lexicon, self.units, None, filler)
+
+    def graph_of(self, text: str, filler: int | None = None) -> Graph:
+        return self.graph(sentence(self.words(text)), filler)
+
+    def scores(self, features: Tensor, lengths: Tensor) -> Tensor:
+        """Log likelihood ratios to the background: (batch, frames, densities + 1).
+
+        The last column is the filler. It takes silence freely and other sound at a price, so of two
+        phrases the one that explains more of the speech wins. No frame counts against a state by
+        more than `worst_frame`, so a clatter cannot outweigh a word.
+        """
+        scores = self.emissions.scores(features, lengths)
+        silence = scores[..., : self.units.silence_size].amax(2, keepdim=True)
+        assert self.background is not None
+        background = self.background.scores(features, lengths)
+        filler = torch.maximum(silence, background - self.decoding.filler_cost)
+        ratios = torch.cat([scores, filler], dim=2).sub_(torch.maximum(silence, background))
+        return ratios.clamp_(min=-self.decoding.worst_frame)

@@ -1,0 +1,1 @@
+"""Using a model: phrases in clips, and the stable classes around that."""

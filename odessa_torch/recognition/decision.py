@@ -1,0 +1,68 @@
+"""Accepting or rejecting a match."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from odessa_torch.audio.types import Seconds
+from odessa_torch.common.errors import OdessaError
+from odessa_torch.model import Model, Thresholds
+from odessa_torch.recognition.scorer import Match
+
+SENSITIVITY = 0.5
+_SENSITIVITY_RANGE = 5.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """What was heard in a clip."""
+
+    text: str | None
+    """The phrase, or None if it was rejected."""
+    score: float
+    """How much better `nearest` fits than other sound does."""
+    threshold: float
+    """The score that `nearest` needs."""
+    nearest: str
+    """The phrase that fits best, accepted or not."""
+    start: Seconds
+    end: Seconds
+    reason: str | None = None
+    """Why it was rejected, in words meant for people."""
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Applies a model's thresholds. `wake` is the phrase that must withstand hours of talk."""
+
+    model: Model
+    wake: str = ""
+    sensitivity: float = SENSITIVITY
+    closed: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.sensitivity <= 1:
+            raise OdessaError(f"sensitivity is {self.sensitivity}, but must be from 0 to 1.")
+
+    def threshold(self, text: str) -> float:
+        shift = (SENSITIVITY - self.sensitivity) * _SENSITIVITY_RANGE
+        needed = self.model.thresholds.get(text, Thresholds())
+        return (needed.wake if text == self.wake else needed.command) + shift
+
+    def best(self, matches: Sequence[Match]) -> Result | None:
+        """The verdict on the first of `matches`. None means that the clip can hold no phrase."""
+        return self.verdict(matches[0], matches) if matches[0].fits else None
+
+    def verdict(self, match: Match, matches: Sequence[Match]) -> Result:
+        """Accept `match` if it scores well and no other phrase explains the same sound as well."""
+        threshold = self.threshold(match.text)
+        rival = next((m for m in matches if m is not match and m.fits and m.overlaps(match)), None)
+        reason = None
+        if not self.closed:
+            if match.score < threshold:
+                reason = "below the threshold"
+            elif rival and match.total < rival.total + self.model.decoding.margin:
+                reason = f"too close to {rival.text!r}"
+        start, end = round(match.start, 3), round(match.end, 3)
+        return Result(
+            None if reason else match.text, match.score, threshold, match.text, start, end, reason
+        )

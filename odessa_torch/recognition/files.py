@@ -1,0 +1,48 @@
+"""Running a batched computation over many files, in bounded memory."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from odessa_torch.audio.files import read_clip
+from odessa_torch.audio.types import Samples
+from odessa_torch.common.errors import AudioError
+from odessa_torch.common.progress import progress
+from odessa_torch.corpus.reading import batches
+from odessa_torch.features import FeatureSettings
+
+T = TypeVar("T")
+
+
+def map_files(
+    work: Callable[[list[int], list[Samples]], Sequence[T | None]],
+    paths: Sequence[Path],
+    features: FeatureSettings,
+) -> Iterator[T | AudioError]:
+    """Yield, in the order of `paths`, each file's answer or the reason why it has none.
+
+    `work` gets a batch's positions in `paths` and its clips. It answers None for a clip that is too
+    short.
+    """
+    answers: dict[int, T | AudioError] = {}
+
+    def readable() -> Iterator[tuple[int, Samples]]:
+        for index, path in enumerate(progress(paths, "Scoring", "file")):
+            try:
+                yield index, read_clip(path, features.sample_rate)
+            except AudioError as error:
+                answers[index] = error
+
+    done = 0
+    for batch in batches(readable(), lambda item: features.frames(len(item[1]))):
+        indices = [index for index, _ in batch]
+        for index, answer in zip(indices, work(indices, [clip for _, clip in batch]), strict=True):
+            answers[index] = too_short(paths[index]) if answer is None else answer
+        while done in answers:
+            yield answers.pop(done)
+            done += 1
+    yield from (answers[index] for index in range(done, len(paths)))
+
+
+def too_short(source: object) -> AudioError:
+    return AudioError(f"{source}: it is too short for the model's states. Record it again.")

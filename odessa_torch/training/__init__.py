@@ -1,0 +1,1 @@
+"""The EM loop and the stages that a recipe chains."""

@@ -1,0 +1,100 @@
+"""The background: one large mixture of every sound that is not a phrase.
+
+It pools up to three parts. The shipped part knows general speech and noise. A part fitted to the
+user's own takes knows their voice and room, so that a phrase gets no credit merely for being said
+by them. A third learns the recordings that the user wants ignored.
+"""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from odessa_torch.audio.files import stream_file
+from odessa_torch.audio.types import Seconds
+from odessa_torch.checkpoint import load_model
+from odessa_torch.common import locations
+from odessa_torch.common.errors import AudioError, OdessaError
+from odessa_torch.common.progress import log, progress
+from odessa_torch.config import Recipe
+from odessa_torch.corpus.folders import audio_files
+from odessa_torch.features import FeatureSettings, FrontEnd
+from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.training.em import gaussians_of
+from odessa_torch.training.examples import Examples
+
+_FRAMES_PER_COMPONENT = 400  # Frames beyond these add time but no accuracy.
+_ITERATIONS = 4  # for each size
+_PIECE: Seconds = 5.0
+_IGNORE_COMPONENTS = 64
+
+
+def train_background(recipe: Recipe, examples: Examples, floor: Tensor) -> Gaussians:
+    size = recipe.rejection.own_components
+    parts = [fit_mixture(examples.sample_frames(size * _FRAMES_PER_COMPONENT), size, floor)]
+    if shipped := shipped_background(recipe.features):
+        parts.append(shipped.to(floor.device))
+    elif recipe.wake:
+        log.warning(
+            "no shipped model of general speech has these [features], so expect false wakes. "
+            "Use the default features, or give recordings of talk with --ignore."
+        )
+    if recipe.rejection.ignore:
+        frames = torch.cat([*ignored_features(recipe, floor.device)])
+        step = max(1, len(frames) // (_IGNORE_COMPONENTS * _FRAMES_PER_COMPONENT))
+        parts.append(fit_mixture(frames[::step], _IGNORE_COMPONENTS, floor))
+    return Gaussians.pooled(parts)
+
+
+@torch.inference_mode()
+def fit_mixture(frames: Tensor, components: int, floor: Tensor) -> Gaussians:
+    """EM for a single mixture, grown by splitting: an HMM of one state needs no recursion."""
+    mixture = Gaussians.flat(1, frames.mean(0), frames.var(0, correction=0).maximum(floor))
+    only = torch.zeros(1, 1, dtype=torch.long, device=frames.device)
+    components = max(1, min(components, len(frames) // 50))
+    for _ in range((components - 1).bit_length()):
+        mixture = mixture.split(only[0] + components)
+        for _ in range(_ITERATIONS):
+            sums = mixture.no_statistics()
+            for chunk in frames.split(8_192):
+                scores, statistics = mixture.expectation(chunk[None], only)
+                sums += statistics(torch.ones_like(scores))
+            mixture = mixture.reestimated(sums, floor)
+    return mixture
+
+
+def shipped_path(settings: FeatureSettings) -> Path:
+    name = f"background-{settings.sample_rate // 1000}k-{settings.dimensions}"
+    return locations.SHIPPED / (name + locations.MODEL_SUFFIX)
+
+
+def shipped_background(settings: FeatureSettings) -> Gaussians | None:
+    """The model of general speech that has exactly these features, if there is one."""
+    path = shipped_path(settings)
+    model = load_model(path) if path.exists() else None
+    return gaussians_of(model) if model and model.features == settings else None
+
+
+def ignored_features(recipe: Recipe, device: torch.device) -> Iterator[Tensor]:
+    """The features (frames, dimensions) of the recordings to ignore, a few seconds at a time."""
+    settings, front_end = recipe.features, FrontEnd(recipe.features, device)
+    size, found = round(_PIECE * settings.sample_rate), False
+    for path in progress(_files(recipe.rejection.ignore), "Sounds to ignore", "file"):
+        try:
+            for block in stream_file(path, settings.sample_rate):
+                for piece in np.array_split(block, max(1, round(len(block) / size))):
+                    if settings.frames(len(piece)):
+                        found = True
+                        yield front_end.of_clips([piece])[0][0]
+        except AudioError as error:
+            log.warning("skipped %s", error)
+    if recipe.rejection.ignore and not found:
+        raise OdessaError("none of the recordings to ignore could be used. Check their paths.")
+
+
+def _files(places: Iterable[Path]) -> list[Path]:
+    return [
+        file for place in places for file in (audio_files(place) if place.is_dir() else [place])
+    ]

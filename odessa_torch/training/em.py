@@ -1,0 +1,179 @@
+"""The EM loop: accumulate statistics over all batches, then re-estimate."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from odessa_torch.common.errors import OdessaError
+from odessa_torch.common.progress import log, progress
+from odessa_torch.config import TrainingSettings
+from odessa_torch.corpus.store import Batch
+from odessa_torch.hmm import recursions
+from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.hmm.graph import Graph
+from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.model import Iteration, Model
+from odessa_torch.training.examples import Examples
+
+Recursion = Callable[[Tensor, Trellis, Tensor], recursions.Occupancy]
+RECURSIONS: dict[str, Recursion] = {
+    "baum-welch": recursions.posteriors,
+    "viterbi": recursions.best_path_occupancy,
+}
+
+_SLACK = 5  # Frames by which a word may overrun its endpoints freely.
+_TRESPASS = 20.0  # The cost of each frame beyond that.
+
+
+class Statistics(NamedTuple):
+    """Sums over clips. They add up across batches."""
+
+    emissions: Tensor
+    transitions: Tensor
+    log_likelihood: Tensor
+    frames: Tensor
+
+    @staticmethod
+    def total(model: Model, parts: Iterable["Statistics"]) -> "Statistics":
+        parameters = model.units.parameters
+        sums = Statistics(
+            gaussians_of(model).no_statistics(),
+            torch.zeros_like(parameters),
+            *parameters.new_zeros(2),
+        )
+        for part in parts:
+            for total, value in zip(sums, part, strict=True):
+                total.add_(value)
+        return sums
+
+
+@dataclass(frozen=True)
+class Supervision:
+    """The graphs of one batch's transcripts, and the densities that they read."""
+
+    trellis: Trellis
+    densities: Tensor  # (batch, chosen)
+    columns: Tensor | None  # (batch, states) into `densities`; None if that has one for each state
+
+    @staticmethod
+    def of(graphs: list[Graph], device: torch.device) -> "Supervision":
+        distinct = {graph: index for index, graph in enumerate(dict.fromkeys(graphs))}
+        choice = np.array([distinct[graph] for graph in graphs])
+        trellis = Trellis.of(list(distinct), choice, device)
+
+        def table(rows: list[np.ndarray]) -> Tensor:
+            padded = np.zeros((len(rows), max(map(len, rows))), np.int64)
+            for out, row in zip(padded, rows, strict=True):
+                out[: len(row)] = row
+            return torch.as_tensor(padded[choice], device=device)
+
+        unique = [np.unique(graph.densities, return_inverse=True) for graph in distinct]
+        if max(len(values) for values, _ in unique) > 0.75 * trellis.states:
+            return Supervision(trellis, table([graph.densities for graph in distinct]), None)
+        densities, columns = (table(list(rows)) for rows in zip(*unique, strict=True))
+        return Supervision(trellis, densities, columns)
+
+    def by_state(self, scores: Tensor) -> Tensor:
+        if self.columns is None:
+            return scores
+        return scores.gather(2, self.columns[:, None].expand(-1, scores.shape[1], -1))
+
+    def by_density(self, occupancy: Tensor) -> Tensor:
+        if self.columns is None:
+            return occupancy
+        sums = occupancy.new_zeros(*occupancy.shape[:2], self.densities.shape[1])
+        return sums.scatter_add_(2, self.columns[:, None].expand_as(occupancy), occupancy)
+
+
+class Supervised:
+    """Examples with their graphs, which hold as long as a model's units and lexicon do."""
+
+    def __init__(self, examples: Examples, graph_of: Callable[[str], Graph]) -> None:
+        self.examples = examples
+        graphs = {text: graph_of(text) for text in {u.text for u in examples.utterances}}
+        self._supervisions = [
+            Supervision.of([graphs[text] for text in examples.texts(batch)], examples.store.device)
+            for batch in examples.store
+        ]
+
+    def __iter__(self) -> Iterator[tuple[Batch, Supervision]]:
+        pairs = zip(self.examples.store, self._supervisions, strict=True)
+        return iter(progress(pairs, "Aligning", "batch", len(self._supervisions)))
+
+
+def gaussians_of(model: Model) -> Gaussians:
+    assert isinstance(model.emissions, Gaussians)
+    return model.emissions
+
+
+@torch.inference_mode()
+def accumulate(
+    model: Model,
+    batch: Batch,
+    supervision: Supervision,
+    recursion: Recursion = recursions.posteriors,
+) -> Statistics:
+    """The E-step for one batch. A clip that its graph cannot fit adds nothing."""
+    scores, statistics = gaussians_of(model).expectation(batch.features, supervision.densities)
+    _confine(scores, batch, supervision.densities >= model.units.silence_size)
+    parameters = model.units.parameters
+    trellis = supervision.trellis.weighted(parameters)
+    occupancy = recursion(supervision.by_state(scores), trellis, batch.lengths)
+    fits = occupancy.log_likelihood.isfinite()
+    return Statistics(
+        statistics(supervision.by_density(occupancy.states)),
+        trellis.count_parameters(occupancy.arcs, len(parameters)),
+        torch.where(fits, occupancy.log_likelihood, 0.0).sum(),
+        (fits * batch.lengths.to(fits.device)).sum(),
+    )
+
+
+def _confine(scores: Tensor, batch: Batch, is_speech: Tensor) -> None:
+    """Keep the words within the takes' endpoints.
+
+    Left free, a word's first and last states learn the silence around it, and the word then wins
+    any clip that has a long enough pause.
+    """
+    if ((batch.spans[:, 0] > _SLACK) | (batch.spans[:, 1] + _SLACK < batch.lengths)).any():
+        outside = (~batch.spoken(_SLACK)).to(scores.dtype)
+        scores.mT.addcmul_(
+            is_speech[..., None].to(scores.dtype), outside[:, None], value=-_TRESPASS
+        )
+
+
+def maximise(model: Model, statistics: Statistics, floor: Tensor, transition_floor: float) -> Model:
+    """The M-step."""
+    return replace(
+        model,
+        emissions=gaussians_of(model).reestimated(statistics.emissions, floor),
+        units=model.units.reestimated(statistics.transitions, transition_floor),
+    )
+
+
+def iterate(
+    model: Model, data: Supervised, floor: Tensor, settings: TrainingSettings, stage: str
+) -> Iterator[Model]:
+    """Yield the model after each iteration, until the likelihood levels off or the limit is hit.
+
+    Each likelihood is that of the model which went into the iteration.
+    """
+    curve = [step.log_likelihood for step in model.history if step.stage == stage]
+    recursion, stopped = RECURSIONS[settings.method], ""
+    while not stopped:
+        statistics = Statistics.total(model, (accumulate(model, *pair, recursion) for pair in data))
+        if not statistics.frames:
+            raise OdessaError("no take is long enough for its states. Lower model.states.")
+        curve.append(float(statistics.log_likelihood / statistics.frames))
+        if len(curve) > 1 and abs(curve[-1] - curve[-2]) < settings.tolerance:
+            stopped = f"converged: the likelihood changed by less than {settings.tolerance:g}"
+        elif len(curve) >= settings.iterations:
+            stopped = f"reached the limit of {settings.iterations} iterations"
+        log.info("%s, iteration %d: log likelihood %.4f a frame", stage, len(curve), curve[-1])
+        model = maximise(model, statistics, floor, settings.transition_floor)
+        model = replace(model, history=(*model.history, Iteration(stage, curve[-1], stopped)))
+        yield model
+    log.info("%s %s", stage, stopped)

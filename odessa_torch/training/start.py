@@ -1,0 +1,76 @@
+"""The first model: units sized to the takes, and Gaussians from a uniform segmentation."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from statistics import median
+
+import torch
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from odessa_torch.common.errors import OdessaError, suggest
+from odessa_torch.config import ModelSettings
+from odessa_torch.hmm.units import SILENCE, Units
+from odessa_torch.language.compiler import Pronunciation
+from odessa_torch.model import Model
+from odessa_torch.training.em import gaussians_of
+from odessa_torch.training.examples import Examples
+
+_FEWEST_STATES, _MOST_STATES = 3, 100
+
+
+def spell(texts: Sequence[str], settings: ModelSettings) -> dict[str, list[Pronunciation]]:
+    """A lexicon in which each phrase, or each word, is a unit of its own."""
+    entries = texts if settings.units == "phrases" else " ".join(texts).split()
+    if SILENCE in entries:
+        raise OdessaError(f"{SILENCE} is reserved for silence. Remove it from the labels.")
+    return {entry: [(entry,)] for entry in sorted(set(entries))}
+
+
+def size_units(
+    examples: Examples, lexicon: Mapping[str, Sequence[Pronunciation]], settings: ModelSettings
+) -> Units:
+    """Give each unit the states that its usual duration calls for, unless the recipe sets them."""
+    durations = defaultdict(list)
+    for index, take in examples.takes.items():
+        text = examples.utterances[index].text
+        words = [text] if text in lexicon else text.split()
+        for word in words:  # Until there is an alignment, letters are the best guide to time.
+            durations[word].append(take.spoken * (len(word) + 1) / (len(text) + 1))
+    sizes = {SILENCE: settings.silence_states}
+    for unit in lexicon:
+        automatic = round(median(durations[unit]) / settings.frames_per_state)
+        sizes[unit] = settings.states or min(max(automatic, _FEWEST_STATES), _MOST_STATES)
+    for unit in settings.states_for.keys() - sizes.keys():
+        raise OdessaError(
+            f"model.states_for names {unit!r}, which is no unit. {suggest(unit, sizes)}"
+        )
+    return Units.create(
+        sizes | settings.states_for, settings.topology == "bakis", settings.entry_states
+    )
+
+
+def segment_uniformly(model: Model, examples: Examples, floor: Tensor) -> Model:
+    """Share each take's speech evenly among its states, and give the rest to silence."""
+    gaussians, silence = gaussians_of(model), list(model.units.rows[SILENCE])
+    texts = {examples.utterances[index].text for index in examples.takes}
+    rows = {text: torch.tensor(silence + model.rows(text)) for text in texts}
+    sums = gaussians.no_statistics()
+    for batch in examples.store:
+        own = [rows[text] for text in examples.texts(batch)]
+        sizes = torch.tensor([len(states) - len(silence) for states in own])[:, None]
+        steps, (start, end) = (
+            torch.arange(batch.features.shape[1]),
+            batch.spans[..., None].unbind(1),
+        )
+        speech = len(silence) + (steps - start) * sizes // (end - start)
+        columns = torch.where(batch.spoken().cpu(), speech, steps % len(silence)).to(model.device)
+        densities = pad_sequence(own, batch_first=True).to(model.device)
+        scores, statistics = gaussians.expectation(batch.features, densities)
+        usable = torch.tensor([index in examples.takes for index in batch.takes.tolist()])
+        weights = (batch.valid() & usable[:, None].to(model.device)).to(scores.dtype)
+        sums += statistics(
+            torch.zeros_like(scores).scatter_(2, columns[..., None], weights[..., None])
+        )
+    return replace(model, emissions=gaussians.reestimated(sums, floor))
