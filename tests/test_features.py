@@ -7,7 +7,10 @@ from numpy.testing import assert_allclose
 from odessa_torch.features import FeatureSettings, FrontEnd
 from tests.helpers import RATE, hiss, take
 
-SETTINGS = [FeatureSettings(deltas=1), FeatureSettings(deltas=2, subtract_mean=1.0)]
+SETTINGS = [
+    FeatureSettings(deltas=1, subtract_mean=0),
+    FeatureSettings(deltas=2, subtract_mean=1.0),
+]
 
 
 def features_of(samples, settings):
@@ -15,7 +18,7 @@ def features_of(samples, settings):
 
 
 def test_they_are_torchaudios_mfccs_and_deltas_but_for_the_level():
-    settings, samples = FeatureSettings(floor_db=-120, deltas=2), hiss(0.5, 100.0)
+    settings, samples = FeatureSettings(floor_db=-120, deltas=2, subtract_mean=0), hiss(0.5, 100.0)
     mel = {"n_fft": 512, "win_length": 400, "hop_length": 160, "center": False}
     mel |= {"f_min": settings.low_hz, "f_max": settings.high_hz, "n_mels": settings.mels}
     transform = torchaudio.transforms.MFCC(

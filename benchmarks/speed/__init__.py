@@ -1,0 +1,1 @@
+"""Odessa beside hmmlearn, pomegranate and PocketSphinx on the same work."""

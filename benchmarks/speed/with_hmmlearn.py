@@ -1,0 +1,40 @@
+"""The work done by hmmlearn, with its priors switched off so that it is plain EM."""
+
+from typing import Any
+
+import numpy as np
+from hmmlearn.hmm import GMMHMM, GaussianHMM
+
+from benchmarks.speed.work import ITERATIONS, STATES, Bank, Work
+
+
+def train(work: Work, implementation: str) -> np.ndarray:
+    curves = []
+    for word, model in enumerate(_models(work.bank, implementation)):
+        clips = work.clips_of(word)
+        with np.errstate(all="ignore"):
+            model.fit(np.concatenate(clips).astype(np.float64), [len(clip) for clip in clips])
+        curves.append(list(model.monitor_.history))
+    return np.sum(curves, axis=0)
+
+
+def score(work: Work, implementation: str) -> np.ndarray:
+    models = _models(work.bank, implementation)
+    return np.array([[model.score(clip) for model in models] for clip in work.clips])
+
+
+def _models(bank: Bank, implementation: str) -> list[Any]:
+    options = {"n_iter": ITERATIONS, "tol": -np.inf, "init_params": ""}
+    options["implementation"] = implementation
+    models = []
+    for word, weights in enumerate(bank.weights):
+        if weights.shape[1] == 1:
+            model = GaussianHMM(STATES, "diag", covars_prior=0, **options)
+            model.means_, model.covars_ = bank.means[word, :, 0], bank.variances[word, :, 0]
+        else:
+            model = GMMHMM(STATES, weights.shape[1], covariance_type="diag", **options)
+            model.weights_, model.means_ = weights, bank.means[word]
+            model.covars_ = bank.variances[word]
+        model.startprob_, model.transmat_ = np.eye(STATES)[0], bank.transitions[word]
+        models.append(model)
+    return models
