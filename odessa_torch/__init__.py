@@ -7,21 +7,24 @@ import torch.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from odessa_torch.common.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from odessa_torch.api import load
+    from odessa_torch.api import Recognizer, load, train
+    from odessa_torch.assistant.dialogue import Event
     from odessa_torch.common.errors import AudioError, OdessaError
     from odessa_torch.recognition.decision import Result
-    from odessa_torch.recognition.recognizer import Recognizer
 
-__version__ = "0.1.0"
-__all__ = ["AudioError", "OdessaError", "Recognizer", "Result", "load"]
+__all__ = ["AudioError", "Event", "OdessaError", "Recognizer", "Result", "load", "train"]
 
 _HOMES = {
     "AudioError": "common.errors",
+    "Event": "assistant.dialogue",
     "OdessaError": "common.errors",
-    "Recognizer": "recognition.recognizer",
+    "Recognizer": "api",
     "Result": "recognition.decision",
     "load": "api",
+    "train": "api",
 }
 
 

@@ -14,8 +14,11 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
+from odessa_torch.common import locations
+from odessa_torch.common.devices import choose_device
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.files import write_atomically
+from odessa_torch.common.progress import log
 from odessa_torch.common.settings import parse, within
 from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm.emissions import Emissions
@@ -66,6 +69,17 @@ def save_model(model: Model, path: Path) -> None:
     table = asdict(description)
     header = {"version": FORMAT_VERSION, "sha256": _digest(table, tensors), "model": table}
     write_atomically(path, safetensors.torch.save(tensors, {_KEY: json.dumps(header)}))
+
+
+def open_model(path: Path | None, device: str) -> Model:
+    """Read a model onto a device. Without a path, take the one that the user trained last."""
+    place = choose_device(device)
+    if path is None:
+        path = locations.own_model()
+        if path is None:
+            raise OdessaError(f"no model in {locations.home()}. Train one, or give --model.")
+        log.info("Using your model, %s", path)
+    return load_model(path).to(place)
 
 
 def load_model(path: Path) -> Model:

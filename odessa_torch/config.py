@@ -9,6 +9,7 @@ from odessa_torch.common import locations
 from odessa_torch.common.errors import OdessaError, suggest
 from odessa_torch.common.settings import load_toml, within
 from odessa_torch.common.text import normalise
+from odessa_torch.corpus.folders import IGNORE_FOLDER, audio_files
 from odessa_torch.corpus.reading import BATCH_FRAMES
 from odessa_torch.features import FeatureSettings
 from odessa_torch.model import DecodingSettings
@@ -64,6 +65,12 @@ class Recipe:
     training: TrainingSettings = field(default_factory=TrainingSettings)
     rejection: RejectionSettings = field(default_factory=RejectionSettings)
     decoding: DecodingSettings = field(default_factory=DecodingSettings)
+
+    @property
+    def ignored(self) -> list[Path]:
+        """Where the sounds to ignore are: what the recipe names, and a data folder's own."""
+        own = [self.data / IGNORE_FOLDER] if self.data else []
+        return [*self.rejection.ignore, *filter(audio_files, own)]
 
 
 def load_recipe(name: str | Path) -> Recipe:

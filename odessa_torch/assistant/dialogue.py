@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from odessa_torch.audio.detector import BLOCK, Detector, Segment
-from odessa_torch.audio.resample import resample
-from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
+from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError, suggest
 from odessa_torch.common.progress import log
-from odessa_torch.recognition.decision import SENSITIVITY, Judge, Result
+from odessa_torch.model import Model
+from odessa_torch.recognition.decision import SENSITIVITY, Judge, Result, describe
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.recognition.spotting import spot
 
@@ -33,6 +33,13 @@ class Event:
     score: float | None = None
 
 
+def choose_wake(model: Model, wanted: str | None) -> str:
+    """The phrase asked for, else the model's wake word, else its only phrase, else nothing."""
+    if wanted and wanted not in model.phrases:
+        raise OdessaError(f"the model has no phrase {wanted!r}. {suggest(wanted, model.phrases)}")
+    return wanted or model.wake or (model.phrases[0] if len(model.phrases) == 1 else "")
+
+
 class Dialogue:
     """Turns a 16 kHz stream into events, whatever the size of the chunks it comes in.
 
@@ -48,14 +55,10 @@ class Dialogue:
         sensitivity: float = SENSITIVITY,
         timeout: Seconds = TIMEOUT,
     ) -> None:
-        phrases = scorer.model.phrases
-        wake = wake or scorer.model.wake or (phrases[0] if len(phrases) == 1 else "")
-        judge = Judge(scorer.model, wake, sensitivity)
-        if not wake:
+        self.wake = choose_wake(scorer.model, wake)
+        if not self.wake:
             raise OdessaError("the model has no wake word. Choose one of its phrases with --wake.")
-        if wake not in phrases:
-            raise OdessaError(f"the model has no phrase {wake!r}. {suggest(wake, phrases)}")
-        self.wake = wake
+        judge = Judge(scorer.model, self.wake, sensitivity)
         self.detector = Detector(overlap=max(2.5, 1.5 * scorer.longest_phrase))
         self._scorer, self._judge, self._timeout = scorer, judge, timeout
         self._handled: Seconds = 0.0  # Nothing before this time gives another event.
@@ -80,17 +83,12 @@ class Dialogue:
 
     def _hear(self, segment: Segment) -> Iterator[Event]:
         yield from self._expire(segment.start)
-        clip = resample(segment.samples, LIVE_RATE, self._scorer.model.features.sample_rate)
-        results = spot(self._scorer, self._judge, clip, segment.start, self._handled)
+        results = spot(self._scorer, self._judge, segment.samples, segment.start, self._handled)
         miss = None
         for result in results:
             if not segment.finished and result.end > segment.end - _UNFINISHED:
                 break
-            log.debug(
-                "%7.2f-%.2f s  %-24s score %5.2f, threshold %.2f: %s",
-                *(result.start, result.end, result.nearest, result.score, result.threshold),
-                result.reason or "accepted",
-            )
+            log.debug("%s", describe(result))
             if result.text is None:
                 miss = result
             else:

@@ -24,7 +24,6 @@ _EDGES = (np.array([160, 500, 900, 1400, 2000, 2800, 3800, 5400, 7600]) * BLOCK)
 # Durations, in blocks.
 _FLOOR_MEMORY = 40  # The noise floor is each band's quietest block of so many.
 _LEAD = 6  # Kept before the first speech, for weak onsets.
-_HANG = 7  # Silence that ends a segment. It is most of the wait for an answer.
 _STRIDE = 60  # The most new audio that an unfinished segment holds.
 _LULL_GAP = 20  # The least, if it is handed over early in a lull.
 
@@ -67,12 +66,13 @@ class Detector:
 
     Unbroken sound is handed over in pieces that share `overlap` seconds, so any phrase that short
     lies whole in one of them. A piece also ends at a lull, so a loud word over a quiet radio does
-    not have to wait for the cap.
+    not have to wait for the cap. `hang` seconds of silence finish a segment; they are most of the
+    wait for an answer.
     """
 
-    def __init__(self, overlap: Seconds = 2.5) -> None:
+    def __init__(self, overlap: Seconds = 2.5, hang: Seconds = 0.35) -> None:
         self.level = SILENT_DB
-        self._overlap = round(overlap / BLOCK)
+        self._overlap, self._hang = round(overlap / BLOCK), round(hang / BLOCK)
         self._rest = np.zeros(0, np.float32)
         self._recent = np.full((_FLOOR_MEMORY, len(_EDGES) - 1), np.inf, np.float32)
         self._blocks: deque[Block] = deque()
@@ -135,16 +135,16 @@ class Detector:
             self._keep(_LEAD)
             return None
         self._fresh.append(block.level)
-        if self._quiet >= _HANG:
+        if self._quiet >= self._hang:
             return self._hand_over(finished=True)
         if len(self._fresh) >= _STRIDE or self._in_lull():
             return self._hand_over(finished=False)
         return None
 
     def _in_lull(self) -> bool:
-        if len(self._fresh) < _LULL_GAP or self._quiet >= _HANG - 3:
+        if len(self._fresh) < _LULL_GAP or self._quiet >= self._hang - 3:
             return False
-        latest = max(block.level for block in islice(reversed(self._blocks), _HANG))
+        latest = max(block.level for block in islice(reversed(self._blocks), self._hang))
         return latest < max(self._fresh[-_LULL_GAP:]) - _LULL_DB
 
     def _hand_over(self, finished: bool) -> Segment:

@@ -4,13 +4,18 @@ import numpy as np
 
 from odessa_torch.audio.types import Hertz, Samples, Seconds
 
+PHRASE_PAUSE: Seconds = 0.6
+"""The longest pause expected within a phrase of a few words."""
+
 _FRAME: Seconds = 0.02
 _CORE_DB = -24.0  # Syllables reach this far below the peak; breaths do not.
 _EDGE_DB = -38.0
 _LONGEST_EDGE = 10  # frames
 
 
-def speech_span(samples: Samples, rate: Hertz, longest_pause: Seconds) -> tuple[Seconds, Seconds]:
+def speech_span(
+    samples: Samples, rate: Hertz, longest_pause: Seconds = PHRASE_PAUSE
+) -> tuple[Seconds, Seconds]:
     """The stretch of syllables, with no gap over `longest_pause`, that holds the most sound.
 
     Choosing one stretch passes over a click, a breath or the end of the take before. It is then

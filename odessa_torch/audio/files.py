@@ -45,14 +45,10 @@ def rate_of(path: Path) -> Hertz | None:
 def clip_from_array(array: ArrayLike, source_rate: Hertz, rate: Hertz) -> Samples:
     """Take samples of any numeric type, with channels on either axis, as `read_clip` would."""
     with _naming("the array"):
-        samples = np.asarray(array)
-        if samples.ndim not in (1, 2) or samples.dtype.kind not in "iuf" or not samples.size:
-            raise AudioError("it must hold numbers, shaped (samples,) or (samples, channels)")
-        samples = samples.reshape(len(samples), -1)
-        samples = samples.T if samples.shape[0] < samples.shape[1] else samples
+        samples = _as_block(array)
         check_rate(source_rate)
         check_length(len(samples) / source_rate, MAX_CLIP)
-        return _finish(samples.astype(np.float32), source_rate, rate)
+        return _finish(samples, source_rate, rate)
 
 
 def stream_file(path: Path, rate: Hertz) -> Iterator[Samples]:
@@ -64,6 +60,26 @@ def stream_file(path: Path, rate: Hertz) -> Iterator[Samples]:
             raise AudioError("it holds no samples. Record it again")
         check_rate(first[1])
         yield from at_rate((to_mono(block) for block, _ in chain([first], blocks)), first[1], rate)
+
+
+def stream_arrays(
+    chunks: Iterable[ArrayLike], source_rate: Hertz, rate: Hertz
+) -> Iterator[Samples]:
+    """Take a stream in chunks like `clip_from_array`'s, or as one numpy array."""
+    with _naming("the array"):
+        check_rate(source_rate)
+        parts = [chunks] if hasattr(chunks, "shape") else chunks
+        blocks = (to_mono(_as_block(part)) for part in parts if np.size(part))  # type: ignore[arg-type]
+        yield from at_rate(blocks, source_rate, rate)
+
+
+def from_pcm(data: bytes, width: int, channels: int) -> Samples:
+    """Interleaved little-endian integers of `width` bytes. As in WAV, one byte is unsigned."""
+    if width not in (1, 2, 3, 4) or channels < 1 or len(data) % (width * channels):
+        raise AudioError(f"{len(data)} bytes are not {channels} channels of {width}-byte samples")
+    wide = np.zeros((len(data) // width, 4), np.uint8)
+    wide[:, 4 - width :] = np.frombuffer(data, np.uint8).reshape(-1, width) ^ (128 * (width == 1))
+    return (wide.view("<i4").reshape(-1, channels).mean(1) / 2**31).astype(np.float32)
 
 
 def stream_raw(pipe: BinaryIO) -> Iterator[Samples]:
@@ -106,6 +122,14 @@ def to_mono(block: Samples) -> Samples:
 def check_rate(rate: Hertz) -> None:
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise AudioError(f"its sample rate is {rate} Hz. Use {LOWEST_RATE} to {HIGHEST_RATE} Hz")
+
+
+def _as_block(array: ArrayLike) -> Samples:
+    samples = np.asarray(array)
+    if samples.ndim not in (1, 2) or samples.dtype.kind not in "iuf" or not samples.size:
+        raise AudioError("it must hold numbers, shaped (samples,) or (samples, channels)")
+    samples = samples.reshape(len(samples), -1).astype(np.float32)
+    return samples.T if samples.shape[0] <= 8 < samples.shape[1] else samples
 
 
 def _finish(block: Samples, source_rate: Hertz, rate: Hertz) -> Samples:

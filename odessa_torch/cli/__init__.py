@@ -14,7 +14,7 @@ from odessa_torch.cli.arguments import build_parser
 from odessa_torch.cli.terminal import show_log
 from odessa_torch.common.errors import OdessaError
 
-_RUN_UNTIL_STOPPED = ("listen",)
+_RUN_UNTIL_STOPPED = ("listen", "serve")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -3,9 +3,12 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
-from odessa_torch import __version__
 from odessa_torch.common.text import normalise
+from odessa_torch.common.version import __version__
+
+N = TypeVar("N", int, float)
 
 
 def build_parser() -> ArgumentParser:
@@ -13,46 +16,117 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"odessa {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, job: str, *options: Callable[[ArgumentParser], None]) -> ArgumentParser:
+    def command(name: str, job: str, *options: Callable[[ArgumentParser], None]) -> None:
         sub = commands.add_parser(name, help=job, description=job, allow_abbrev=False)
         for add in options:
             add(sub)
         sub.add_argument("--device", default="auto", help="auto (default), cpu, cuda[:N] or mps")
-        return sub
 
-    train = command("train", "Train a model from recordings.")
-    train.add_argument("--config", required=True, metavar="FILE", help="a recipe's file or name")
-    train.add_argument("--data", type=Path, metavar="PATH", help="a manifest or labelled folder")
-    train.add_argument("--out", type=Path, metavar="MODEL", help="the model file to write")
-    train.add_argument("--wake", type=normalise, metavar="PHRASE", help="the wake word")
-
-    listen = command("listen", "Wait for the wake word, then take a command.", _model, _json, _mic)
-    listen.add_argument(
-        "--input", metavar="FILE", help="audio file, or - for raw 16 kHz s16le mono"
+    judging = (_model, _sensitivity, _verbose)
+    command(
+        "listen", "Wait for the wake word, then take a command.", *judging, _wake, _json, _listen
     )
-    listen.add_argument("--wake", type=normalise, metavar="PHRASE", help="another wake word")
-    listen.add_argument(
-        "--timeout", type=_number(0.1, 3600), default=5.0, metavar="SECONDS",
-        help="how long to wait for a command (default 5)",
-    )  # fmt: skip
-
-    recognize = command("recognize", "Name the phrase in each file.", _model, _json, _closed)
-    recognize.add_argument("audio", nargs="+", metavar="AUDIO")
-
-    command("evaluate", "Measure a model on a labelled set.", _model, _data, _json, _closed)
+    command("enroll", "Record your own phrases and train on them.", _enroll, _out, _wake, _mic)
+    command("train", "Train a model from a recipe.", _train, _out, _wake)
+    command("recognize", "Name the phrase in each file.", *judging, _json, _closed, _audio)
+    command(
+        "evaluate",
+        "Measure a model on a labelled set.",
+        _model,
+        _sensitivity,
+        _data,
+        _json,
+        _closed,
+    )
+    command("serve", "Serve Home Assistant over the Wyoming protocol.", *judging, _wake, _serve)
     return parser
 
 
-def _model(parser: ArgumentParser) -> None:
+def _listen(parser: ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--input", metavar="FILE", help="a file, or - for raw 16 kHz s16le mono")
+    source.add_argument("--mic", metavar="NAME", help=_MIC_HELP)
+    source.add_argument("--list-mics", action="store_true", help="list the microphones and exit")
+    parser.add_argument("--actions", type=Path, metavar="FILE", help="programs to run for phrases")
     parser.add_argument(
-        "--model", type=Path, help="a model file (default: the one you trained last)"
+        "--timeout",
+        type=_within(0.1, 3600.0),
+        default=5.0,
+        metavar="SECONDS",
+        help="how long to wait for a command (default 5)",
     )
+
+
+def _enroll(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "phrases",
+        nargs="*",
+        type=normalise,
+        metavar="PHRASE",
+        help="phrases to add, the wake word first (default: the six, or those begun before)",
+    )
+    parser.add_argument(
+        "--takes", type=_within(1, 100), default=5, help="for each phrase (default 5)"
+    )
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="where the takes are kept")
+    parser.add_argument(
+        "--config", default="odessa", metavar="FILE", help="the recipe to train with"
+    )
+    parser.add_argument(
+        "--room",
+        type=_within(1.0, 3600.0),
+        metavar="SECONDS",
+        help="also record this much of your TV or room, as sound to ignore",
+    )
+
+
+def _train(parser: ArgumentParser) -> None:
+    parser.add_argument("--config", required=True, metavar="FILE", help="a recipe's file or name")
+    parser.add_argument("--data", type=Path, metavar="PATH", help=_DATA_HELP)
+    parser.add_argument(
+        "--ignore",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="a recording, or a folder of them, that must never trigger (may be repeated)",
+    )
+
+
+def _serve(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--host", default="127.0.0.1", help="(default 127.0.0.1: this computer only)"
+    )
+    parser.add_argument("--port", type=_within(0, 65_535), default=10_400, help="(default 10400)")
+    parser.add_argument("--language", default="en", help="the language to announce (default en)")
+
+
+_DATA_HELP = "a manifest or labelled folder"
+_MIC_HELP = "a microphone's number or part of its name"
+
+
+def _model(parser: ArgumentParser) -> None:
+    parser.add_argument("--model", type=Path, help="a model file (default: your latest)")
+
+
+def _out(parser: ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, metavar="MODEL", help="the model file to write")
 
 
 def _data(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--data", type=Path, required=True, metavar="PATH", help="a manifest or labelled folder"
-    )
+    parser.add_argument("--data", type=Path, required=True, metavar="PATH", help=_DATA_HELP)
+
+
+def _audio(parser: ArgumentParser) -> None:
+    parser.add_argument("audio", nargs="+", metavar="AUDIO")
+
+
+def _wake(parser: ArgumentParser) -> None:
+    parser.add_argument("--wake", type=normalise, metavar="PHRASE", help="the phrase to wake on")
+
+
+def _mic(parser: ArgumentParser) -> None:
+    parser.add_argument("--mic", metavar="NAME", help=_MIC_HELP)
 
 
 def _json(parser: ArgumentParser) -> None:
@@ -63,14 +137,25 @@ def _closed(parser: ArgumentParser) -> None:
     parser.add_argument("--closed", action="store_true", help="always name the best phrase")
 
 
-def _mic(parser: ArgumentParser) -> None:
-    parser.add_argument("--mic", metavar="NAME", help="a microphone's number or part of its name")
+def _verbose(parser: ArgumentParser) -> None:
+    parser.add_argument("--verbose", action="store_true", help="show scores beside thresholds")
 
 
-def _number(low: float, high: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not low <= float(text) <= high:
+def _sensitivity(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--sensitivity",
+        type=_within(0.0, 1.0),
+        default=0.5,
+        metavar="0..1",
+        help="higher misses less and wakes falsely more (default 0.5)",
+    )
+
+
+def _within(low: N, high: N) -> Callable[[str], N]:
+    def number(text: str) -> N:
+        value = type(low)(text)
+        if not low <= value <= high:
             raise ArgumentTypeError(f"must be from {low:g} to {high:g}")
-        return float(text)
+        return value
 
     return number

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from odessa_torch.api import open_model
+from odessa_torch.checkpoint import open_model
 from odessa_torch.cli.terminal import say, say_json
 from odessa_torch.corpus.reading import read_corpus
 from odessa_torch.evaluation.evaluate import evaluate
@@ -11,7 +11,8 @@ from odessa_torch.evaluation.evaluate import evaluate
 
 def run(arguments: Namespace) -> int:
     model = open_model(arguments.model, arguments.device)
-    evaluation = evaluate(model, read_corpus(arguments.data, model.phrases), arguments.closed)
+    utterances = read_corpus(arguments.data, model.phrases)
+    evaluation = evaluate(model, utterances, arguments.closed, arguments.sensitivity)
     (say_json if arguments.json else _describe)(evaluation.summary())
     return 1 if evaluation.skipped else 0
 

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Mapping
 
 _CLEAR_LINE = "\r\x1b[K"
+_METER_WIDTH = 24
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -34,6 +35,12 @@ def status(text: str) -> None:
     """Rewrite the terminal's last line. Logs and pipes get nothing."""
     if sys.stderr.isatty():
         print(_CLEAR_LINE + _plain(text), end="", file=sys.stderr, flush=True)
+
+
+def meter(decibels: float, state: str) -> str:
+    """A level bar from -70 dB to full scale."""
+    filled = round(_METER_WIDTH * min(max(1 + decibels / 70, 0), 1))
+    return f"[{'#' * filled:<{_METER_WIDTH}}] {max(decibels, -99):3.0f} dB  {state}"
 
 
 def _plain(text: str) -> str:

@@ -8,8 +8,11 @@ from pathlib import Path
 from odessa_torch.common.errors import OdessaError
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """Replace `path` with `data` in one step: readers see the old file or the new, whole."""
+def write_atomically(path: Path, data: bytes, replace: bool = True) -> bool:
+    """Put `data` at `path` in one step: readers see the old file or the new, whole.
+
+    Unless `replace` is set, a file that is already there stays, and the answer is False.
+    """
     target = path.resolve()
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
@@ -19,7 +22,10 @@ def write_atomically(path: Path, data: bytes) -> None:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
+            if not replace and target.exists():
+                return False
             partial.replace(target)
+            return True
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:

@@ -4,11 +4,17 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from odessa_torch.audio.files import SUFFIXES
-from odessa_torch.common.text import normalise
+from odessa_torch.common.text import normalise, read_text
 from odessa_torch.corpus.utterance import Utterance
+
+IGNORE_FOLDER = "_ignore"
+"""A subfolder of this name holds sounds to ignore, not takes."""
+LABEL_FILE = "phrase.txt"
+"""A file of this name gives the exact label of the takes in its folder."""
 
 _TAKE_NUMBER = re.compile(r"[\s_\-.(#]*\d[\d\s_\-.()]*$")
 _NOT_A_PHRASE = re.compile(
@@ -24,7 +30,9 @@ def audio_files(folder: Path) -> list[Path]:
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        folders[:] = sorted(
+            name for name in folders if not name.startswith((".", "__MACOSX", IGNORE_FOLDER))
+        )
         paths = (Path(parent, name) for name in files if not name.startswith("."))
         found += [path for path in paths if path.suffix.lower() in SUFFIXES]
     return sorted(found)
@@ -33,16 +41,25 @@ def audio_files(folder: Path) -> list[Path]:
 def read_folder(folder: Path, vocabulary: Iterable[str] = ()) -> list[Utterance]:
     """Label each file by the part of its path that names a phrase.
 
-    That is a part which is in `vocabulary`, or else a folder that the file's name repeats, or else
-    the outermost folder that is not called something like "session 2", or else the file's name.
+    A LABEL_FILE settles it. Otherwise it is a part which is in `vocabulary`, or else a folder that
+    the file's name repeats, or else the outermost folder that is not called something like
+    "session 2", or else the file's name.
     """
     known = {_letters(phrase): phrase for phrase in vocabulary}
     utterances = []
+
+    @cache
+    def stated(place: Path) -> str:
+        if (place / LABEL_FILE).is_file():
+            return normalise(read_text(place / LABEL_FILE, max_megabytes=1))
+        return "" if place == folder else stated(place.parent)
+
     for path in audio_files(folder):
         folders = [phrase_of(part) for part in path.relative_to(folder).parts[:-1]]
         name = phrase_of(_TAKE_NUMBER.sub("", path.stem))
         names = [*folders, phrase_of(re.sub(r"[\s_\-]\d+$", "", path.stem)), name]
-        candidates = [known[key] for key in map(_letters, names) if key in known]
+        candidates = [stated(path.parent)]
+        candidates += [known[key] for key in map(_letters, names) if key in known]
         candidates += [part for part in folders if _letters(part) == _letters(name)]
         candidates += [part for part in [*folders, name] if not _NOT_A_PHRASE.fullmatch(part)]
         candidates += [*folders, phrase_of(folder.resolve().name)]

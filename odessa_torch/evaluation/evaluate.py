@@ -7,10 +7,17 @@ from odessa_torch.common.progress import log
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.evaluation.metrics import Evaluation, Outcome
 from odessa_torch.model import Model
-from odessa_torch.recognition.recognizer import Recognizer
+from odessa_torch.recognition.decision import SENSITIVITY, Judge
+from odessa_torch.recognition.files import map_files
+from odessa_torch.recognition.scorer import PhraseScorer
 
 
-def evaluate(model: Model, utterances: Sequence[Utterance], closed: bool = False) -> Evaluation:
+def evaluate(
+    model: Model,
+    utterances: Sequence[Utterance],
+    closed: bool = False,
+    sensitivity: float = SENSITIVITY,
+) -> Evaluation:
     """Score every file. One labelled outside the vocabulary is right if it is rejected."""
     known = set(model.phrases)
     if strangers := sorted({utterance.text for utterance in utterances} - known):
@@ -20,7 +27,11 @@ def evaluate(model: Model, utterances: Sequence[Utterance], closed: bool = False
             *(len(strangers), strangers[0][:60]),
         )
     evaluation = Evaluation([], [])
-    results = Recognizer(model).recognize_files([item.path for item in utterances], closed=closed)
+    scorer, judge = PhraseScorer(model), Judge(model, model.wake, sensitivity, closed)
+    paths = [item.path for item in utterances]
+    results = map_files(
+        lambda _, clips: [*map(judge.best, scorer.match_clips(clips))], paths, model.features
+    )
     for item, result in zip(utterances, results, strict=True):
         if isinstance(result, AudioError):
             log.warning("skipped %s", result)

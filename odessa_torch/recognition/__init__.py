@@ -1,1 +1,1 @@
-"""Using a model: phrases in clips, and the stable classes around that."""
+"""Using a model: scoring its phrases, judging the scores and searching longer audio."""

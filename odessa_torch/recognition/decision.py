@@ -10,6 +10,7 @@ from odessa_torch.recognition.scorer import Match
 
 SENSITIVITY = 0.5
 _SENSITIVITY_RANGE = 5.0
+_GOOD_FIT = 2.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,14 @@ class Result:
     end: Seconds
     reason: str | None = None
     """Why it was rejected, in words meant for people."""
+
+
+def describe(result: Result) -> str:
+    """The line that --verbose shows."""
+    return (
+        f"{result.start:8.2f}-{result.end:.2f} s  {result.nearest}: score {result.score:.2f}, "
+        f"threshold {result.threshold:.2f}, {result.reason or 'accepted'}"
+    )
 
 
 @dataclass(frozen=True)
@@ -60,9 +69,17 @@ class Judge:
         if not self.closed:
             if match.score < threshold:
                 reason = "below the threshold"
-            elif rival and match.total < rival.total + self.model.decoding.margin:
+            elif rival and match.total < rival.total + self._margin(match):
                 reason = f"too close to {rival.text!r}"
         start, end = round(match.start, 3), round(match.end, 3)
         return Result(
             None if reason else match.text, match.score, threshold, match.text, start, end, reason
         )
+
+    def _margin(self, match: Match) -> float:
+        """The lead that a match needs over its rival.
+
+        A poor fit in clear audio means an unusual delivery, in which a small lead is mostly chance.
+        """
+        misfit = min(max(_GOOD_FIT - match.score, 0.0), 3.0)
+        return self.model.decoding.margin * (1 + match.clarity * misfit)

@@ -43,6 +43,7 @@ class Match(NamedTuple):
     score: float  # how sure it is that the phrase was said, whatever else the clip holds
     start: Seconds
     end: Seconds
+    clarity: float = 1.0  # from 0 in heavy noise to 1 in a quiet room
 
     @property
     def fits(self) -> bool:
@@ -100,7 +101,7 @@ class PhraseScorer:
 
     @torch.inference_mode()
     def measure(self, evidence: Evidence) -> Tensor:
-        """(batch, phrases, 4): the total, score, start and end of each Match."""
+        """(batch, phrases, 5): the numbers of each Match."""
         scores, levels, lengths = evidence
         trellis = self._single if len(scores) == 1 else self._trellis(len(scores))
         totals, states, _ = recursions.viterbi(scores, trellis, lengths, self._phrase_states)
@@ -121,12 +122,11 @@ class PhraseScorer:
         )
         crowding = ((levels[:, None] > level) & (before | after) & valid).sum(2) / (2 * _NEAR)
         contrast = level[..., 0] - torch.where(valid, levels[:, None], torch.inf).amin(2)
-        slack = _STRETCH_SLACK * (
-            1 + ((_CLEAR_DB - contrast) / (_CLEAR_DB - _NOISY_DB)).clamp(0, 1)
-        )
+        clarity = ((contrast - _NOISY_DB) / (_CLEAR_DB - _NOISY_DB)).clamp(0, 1)
+        slack = _STRETCH_SLACK * (2 - clarity)
         score = _confidence(scores, states, spoken, slack) - _CROWDING_COST * crowding
         start, end = first[..., 0] / FRAME_RATE, last[..., 0] / FRAME_RATE + WINDOW
-        return torch.stack([totals, score, start, end], dim=2)
+        return torch.stack([totals, score, start, end, clarity], dim=2)
 
     def _trellis(self, batch: int) -> Trellis:
         trellis = Trellis.of([self._bank], [0] * batch, self.model.device)

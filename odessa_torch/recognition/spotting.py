@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import torch
 
-from odessa_torch.audio.types import Samples, Seconds
+from odessa_torch.audio.resample import resample
+from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.features import FRAME_RATE
 from odessa_torch.recognition.decision import Judge, Result
 from odessa_torch.recognition.scorer import PhraseScorer
@@ -18,9 +19,10 @@ def spot(
 ) -> list[Result]:
     """The accepted phrases in order of time, with the nearest miss of each stretch between them.
 
-    The clip begins at `start` in a stream, and the search at `after`. The best accepted phrase is
-    taken out, and what lies to either side of it is searched again.
+    The clip, at LIVE_RATE, begins at `start` in a stream, and the search at `after`. The best
+    accepted phrase is taken out, and what lies to either side of it is searched again.
     """
+    clip = resample(clip, LIVE_RATE, scorer.model.features.sample_rate)
     first, frames = (
         max(0, round((after - start) * FRAME_RATE)),
         scorer.model.features.frames(len(clip)),

@@ -41,7 +41,7 @@ def train_background(recipe: Recipe, examples: Examples, floor: Tensor) -> Gauss
             "no shipped model of general speech has these [features], so expect false wakes. "
             "Use the default features, or give recordings of talk with --ignore."
         )
-    if recipe.rejection.ignore:
+    if recipe.ignored:
         frames = torch.cat([*ignored_features(recipe, floor.device)])
         step = max(1, len(frames) // (_IGNORE_COMPONENTS * _FRAMES_PER_COMPONENT))
         parts.append(fit_mixture(frames[::step], _IGNORE_COMPONENTS, floor))
@@ -81,7 +81,7 @@ def ignored_features(recipe: Recipe, device: torch.device) -> Iterator[Tensor]:
     """The features (frames, dimensions) of the recordings to ignore, a few seconds at a time."""
     settings, front_end = recipe.features, FrontEnd(recipe.features, device)
     size, found = round(_PIECE * settings.sample_rate), False
-    for path in progress(_files(recipe.rejection.ignore), "Sounds to ignore", "file"):
+    for path in progress(_files(recipe.ignored), "Sounds to ignore", "file"):
         try:
             for block in stream_file(path, settings.sample_rate):
                 for piece in np.array_split(block, max(1, round(len(block) / size))):
@@ -90,7 +90,7 @@ def ignored_features(recipe: Recipe, device: torch.device) -> Iterator[Tensor]:
                         yield front_end.of_clips([piece])[0][0]
         except AudioError as error:
             log.warning("skipped %s", error)
-    if recipe.rejection.ignore and not found:
+    if recipe.ignored and not found:
         raise OdessaError("none of the recordings to ignore could be used. Check their paths.")
 
 

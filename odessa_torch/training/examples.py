@@ -21,7 +21,6 @@ from odessa_torch.corpus.store import Batch, FeatureStore
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.features import FRAME_RATE, NARROW_RATE, FeatureSettings, FrontEnd
 
-_PAUSE: Seconds = 0.6  # The longest pause expected within a phrase of a few words.
 _MARGIN: Seconds = 0.3  # Silence kept around the speech. More only slows training down.
 
 
@@ -126,7 +125,7 @@ def _variations(index: int, utterance: Utterance, recipe: Recipe, copies: float)
     """The take with its silence trimmed, then on average `copies` augmented copies of it."""
     rate = recipe.features.sample_rate
     samples = read_clip(utterance.path, rate)
-    start, end = speech_span(samples, rate, _PAUSE)
+    start, end = speech_span(samples, rate)
     cut = max(0.0, start - _MARGIN)
     samples = samples[round(cut * rate) : round((end + _MARGIN) * rate)]
     span = (start - cut, end - cut)

@@ -3,10 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import torch
 
+from odessa_torch.checkpoint import save_model
+from odessa_torch.common.devices import choose_device
 from odessa_torch.common.errors import OdessaError, suggest
+from odessa_torch.common.files import check_writable
 from odessa_torch.common.progress import log
 from odessa_torch.config import Recipe
 from odessa_torch.corpus.reading import read_corpus
@@ -19,6 +23,13 @@ from odessa_torch.training.background import train_background
 from odessa_torch.training.calibration import calibrate, held_out_trials
 from odessa_torch.training.examples import Examples, fit_band, load_examples
 from odessa_torch.training.stages import Trainer
+
+
+def train_and_save(recipe: Recipe, device: str) -> Path:
+    assert recipe.out is not None
+    check_writable(recipe.out)
+    save_model(train_model(recipe, choose_device(device)), recipe.out)
+    return recipe.out
 
 
 def train_model(recipe: Recipe, device: torch.device) -> Model:

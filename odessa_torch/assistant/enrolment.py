@@ -1,0 +1,131 @@
+"""Recording a user's takes: prompt, find the endpoints, check, save."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from statistics import median
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from odessa_torch.assistant.takes import TakeFolder
+from odessa_torch.audio.detector import BLOCK, Detector
+from odessa_torch.audio.endpoints import PHRASE_PAUSE, speech_span
+from odessa_torch.audio.files import read_clip
+from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
+from odessa_torch.common.errors import AudioError, OdessaError
+
+_PATIENCE: Seconds = 6.0  # to wait for speech before asking again
+_LONGEST: Seconds = 6.0
+_SHORTEST_BLOCKS = 3  # Anything shorter is a click.
+_CLEAR_DB = 20.0  # How far a take's strongest bands must rise above the room.
+_ODD_RATIO = 1.8
+_ATTEMPTS = 3
+
+
+class Screen(Protocol):
+    def prompt(self, text: str, number: int, takes: int) -> None: ...
+    def level(self, decibels: float, in_speech: bool) -> None: ...
+    def note(self, message: str) -> None: ...
+
+
+class Fault(NamedTuple):
+    advice: str
+    is_fatal: bool = False  # If not, it is taken as the user's way of speaking when it persists.
+
+
+class Enrolment:
+    """Asks for the takes that a folder still lacks, a round of all phrases at a time.
+
+    Rounds vary the delivery more than repeats do, and leave an interrupted folder usable.
+    """
+
+    def __init__(
+        self,
+        folder: TakeFolder,
+        chunks: Iterator[Samples],
+        screen: Screen,
+        discard_backlog: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._folder, self._screen, self._discard_backlog = folder, screen, discard_backlog
+        self._chunks = chunks
+        self._detector = Detector(overlap=2 * _LONGEST, hang=PHRASE_PAUSE)
+
+    def record(self, phrases: Sequence[str], takes: int) -> None:
+        for number in range(1, takes + 1):
+            for text in phrases:
+                if len(self._folder.takes(text)) < number:
+                    path = self._folder.save_take(text, self._good_take(text, number, takes))
+                    self._screen.note(f"Saved {path}")
+
+    def record_room(self, duration: Seconds) -> None:
+        """Keep what the microphone hears, such as a television, as sound to ignore."""
+        heard, start = [], self._detector.time
+        try:
+            while self._detector.time - start < duration:
+                heard.append(self._next_chunk())
+                for _ in self._detector.feed(heard[-1]):
+                    pass
+                self._screen.level(self._detector.level, True)
+        finally:
+            if heard:
+                self._screen.note(f"Saved {self._folder.save_ignored(np.concatenate(heard))}")
+
+    def _good_take(self, text: str, number: int, takes: int) -> Samples:
+        earlier = []
+        for path in self._folder.takes(text):
+            with suppress(AudioError):  # Training will name it.
+                earlier.append(read_clip(path, LIVE_RATE))
+        attempt = 0
+        while True:
+            attempt += 1
+            self._discard_backlog()
+            self._screen.prompt(text, number, takes)
+            samples, fault = self._listen()
+            fault = fault or check_take(samples, earlier)
+            if fault is None or (attempt >= _ATTEMPTS and not fault.is_fatal):
+                return samples
+            if attempt >= 2 * _ATTEMPTS or (attempt >= _ATTEMPTS and not len(samples)):
+                raise OdessaError(f"{fault.advice} Then run enroll again: your takes are kept.")
+            self._screen.note(f"{fault.advice} Once more.")
+
+    def _listen(self) -> tuple[Samples, Fault | None]:
+        detector, start, nothing = self._detector, self._detector.time, np.zeros(0, np.float32)
+        while True:
+            for segment in list(detector.feed(self._next_chunk())):
+                speech = segment.speech(start - BLOCK, segment.end)
+                if segment.finished and len(speech) >= _SHORTEST_BLOCKS:
+                    if max(block.rise for _, block in speech) < _CLEAR_DB:
+                        return segment.samples, Fault(
+                            "That was faint. Move closer or speak up.", True
+                        )
+                    return segment.samples, None
+            self._screen.level(detector.level, detector.in_speech)
+            if detector.time - start > _PATIENCE + detector.in_speech * _LONGEST:
+                if detector.in_speech:
+                    return nothing, Fault("The sound never stopped. Find a quieter place.", True)
+                return nothing, Fault("Nothing was heard. Check the microphone.", True)
+
+    def _next_chunk(self) -> Samples:
+        chunk = next(self._chunks, None)
+        if chunk is None:
+            raise OdessaError("the audio ended. Run enroll again to go on: your takes are kept.")
+        return chunk
+
+
+def check_take(samples: Samples, earlier: Sequence[Samples]) -> Fault | None:
+    """What is wrong with a take, given the earlier takes of its phrase."""
+    if (np.abs(samples) > 0.98).sum() > 8:
+        return Fault("That was clipped. Move back or turn the input down.", True)
+    duration = _duration(samples)
+    if duration > _LONGEST:
+        return Fault(f"That was over {_LONGEST:g} s. Say only the phrase.", True)
+    if earlier:
+        ratio = duration / median(map(_duration, earlier))
+        if not 1 / _ODD_RATIO <= ratio <= _ODD_RATIO:
+            return Fault(f"That was much {'longer' if ratio > 1 else 'shorter'} than before.")
+    return None
+
+
+def _duration(samples: Samples) -> Seconds:
+    start, end = speech_span(samples, LIVE_RATE)
+    return end - start
