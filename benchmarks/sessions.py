@@ -56,7 +56,7 @@ def pairs(
     found = []
     for index, command in enumerate(commands):
         first, second = (read_clip(u.path, LIVE_RATE) for u in (wakes[index % len(wakes)], command))
-        (start, end), (begin, finish) = (speech_span(x, LIVE_RATE, 0.6) for x in (first, second))
+        (start, end), (begin, finish) = (speech_span(x, LIVE_RATE) for x in (first, second))
         speech = np.r_[first[_at(start) : _at(end)], second[_at(begin) : _at(finish)]]
         if gap is not None:
             cut = max(0.0, begin - gap / 2)

@@ -6,6 +6,7 @@ import shutil
 from dataclasses import dataclass
 
 import pytest
+import torch
 
 from benchmarks.common import CORPORA
 from odessa_torch.checkpoint import load_model
@@ -26,6 +27,7 @@ class Run:
 
 def run_odessa(*arguments):
     out, err, log = io.StringIO(), io.StringIO(), logging.getLogger("odessa")
+    threads = torch.get_num_threads()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
             status = main([str(argument) for argument in arguments])
@@ -33,6 +35,7 @@ def run_odessa(*arguments):
             status = exit.code
     log.handlers, log.propagate = [], True
     log.setLevel(logging.NOTSET)
+    torch.set_num_threads(threads)
     return Run(status, out.getvalue(), err.getvalue())
 
 

@@ -69,7 +69,7 @@ def test_an_em_step_stays_on_the_models_device(on_meta, recursion):
 @pytest.mark.parametrize("device", ACCELERATORS)
 def test_an_accelerator_scores_as_the_cpu_does(model_path, device):
     here, there = (
-        odessa_torch.load(model_path, name).recognize(take("play music"), RATE)
+        odessa_torch.load(model_path, device=name).recognize(take("play music"), RATE)
         for name in ("cpu", device)
     )
     assert there.text == here.text

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.common import corpus, train
 from odessa_torch.assistant.dialogue import Dialogue
+from odessa_torch.audio.endpoints import speech_span
 from odessa_torch.audio.files import read_clip
 from odessa_torch.evaluation.evaluate import evaluate
 from odessa_torch.recognition.scorer import PhraseScorer
@@ -44,3 +45,12 @@ def test_a_spliced_session(speaker_b):
     remaining = iter(command.text for _, command in pairs)
     assert all(text in remaining for text in heard)
     assert len(heard) >= 0.95 * len(pairs)
+
+
+def test_talk_does_not_wake_it_but_the_wake_word_within_talk_does(speaker_b):
+    talk = np.concatenate([read_clip(u.path, RATE) for u in corpus("librispeech/train")[::60]])
+    word = read_clip(corpus("phrases/speaker-b-test")[0].path, RATE)
+    start, end = (round(time * RATE) for time in speech_span(word, RATE))
+    word = word[start:end] * talk.std() / word[start:end].std()
+    events = Dialogue(PhraseScorer(speaker_b)).feed(np.insert(talk, 100 * RATE, word))
+    assert [round(event.start) for event in events if event.event == "wake"] == [100]
