@@ -1,5 +1,6 @@
 """What every kind of emission offers to the rest of the engine."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
@@ -13,6 +14,11 @@ class Emissions:
 
     kind: ClassVar[str]
     """The name under which a model file stores it."""
+
+    @property
+    def context(self) -> int:
+        """How many frames to each side of a frame can change its scores."""
+        return 0
 
     @property
     def size(self) -> int:
@@ -37,3 +43,28 @@ class Emissions:
 
     def to(self, device: torch.device | str) -> Self:
         return replace(self, **{name: value.to(device) for name, value in self.tensors().items()})
+
+
+@dataclass(frozen=True)
+class Trainable(Emissions):
+    """Emissions that the EM loop can re-estimate from statistics which add up."""
+
+    learns_transitions: ClassVar[bool] = True
+
+    def expectation(
+        self, features: Tensor, densities: Tensor
+    ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
+        """Score each clip against its own `densities` (batch, chosen) for an E-step.
+
+        Returns the scores (batch, frames, chosen) and a function to call once with occupancies of
+        that shape, which returns the statistics.
+        """
+        raise NotImplementedError
+
+    def no_statistics(self) -> Tensor:
+        """The statistics of no data."""
+        raise NotImplementedError
+
+    def reestimated(self, statistics: Tensor, floor: Tensor) -> Self:
+        """The M-step. `floor` (dimensions,) is the least variance, where there are variances."""
+        raise NotImplementedError

@@ -13,7 +13,7 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from odessa_torch.hmm.emissions import Emissions
+from odessa_torch.hmm.emissions import Trainable
 from odessa_torch.hmm.logmath import mix_
 
 _MIN_COUNT = 1e-3  # A component that saw less than this keeps its mean and variance.
@@ -21,7 +21,7 @@ _CACHE_ELEMENTS = 1 << 19  # Component scores made at once on a CPU, to stay in 
 
 
 @dataclass(frozen=True)
-class Gaussians(Emissions):
+class Gaussians(Trainable):
     """Mixtures with diagonal covariances. Unused components have a weight of 0."""
 
     kind: ClassVar[str] = "diagonal"
@@ -85,11 +85,7 @@ class Gaussians(Emissions):
     def expectation(
         self, features: Tensor, densities: Tensor
     ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
-        """Score each clip against its own `densities` (batch, chosen) for an E-step.
-
-        Returns the scores (batch, frames, chosen) and a function to call once with occupancies of
-        that shape. It returns the statistics (densities, components, moments).
-        """
+        """The statistics are (densities, components, moments)."""
         moments = self.moments(features)
         coefficients = self._coefficients[densities].transpose(1, 2)
         # Frames go last: BLAS is slow when the last axis of its result is short.
@@ -119,7 +115,9 @@ class Gaussians(Emissions):
         counts = statistics[..., -1]
         averages = statistics / counts.clamp(min=_MIN_COUNT)[..., None]
         means = averages[..., -1 - self.dimensions : -1]
-        variances = self._variances_from(averages[..., : -1 - self.dimensions], means, floor)
+        variances = self._variances_from(
+            averages[..., : -1 - self.dimensions], means, counts, floor
+        )
         totals = counts.sum(1, keepdim=True)
         return replace(
             self,
@@ -186,7 +184,9 @@ class Gaussians(Emissions):
     def _natural_parameters(self, means: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         return -0.5 / self.variances, means / self.variances, self.variances.log().sum(2)
 
-    def _variances_from(self, squares: Tensor, means: Tensor, floor: Tensor) -> Tensor:
+    def _variances_from(
+        self, squares: Tensor, means: Tensor, counts: Tensor, floor: Tensor
+    ) -> Tensor:
         return torch.maximum(squares - means**2, floor)
 
     def _diagonal(self) -> Tensor:

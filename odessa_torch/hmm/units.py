@@ -1,6 +1,6 @@
 """The inventory of left-to-right HMMs that graphs are assembled from: phrases, words or phones."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
@@ -63,6 +63,15 @@ class Units:
     def parameters(self) -> Tensor:
         """The vector that graphs' arcs index: the fixed 0, then `transitions` row by row."""
         return torch.cat([self.transitions.new_zeros(1), self.transitions.flatten()])
+
+    def fewest_frames(self, names: Iterable[str]) -> int:
+        """The length of the shortest path through these units."""
+        frames = 0
+        for rows in (self.rows[name] for name in names):
+            row = max(row for row in rows if self.allowed[row][ENTER])
+            while row in rows:
+                row, frames = row + 1 + self.allowed[row][2], frames + 1
+        return frames
 
     @staticmethod
     def parameter(row: int, column: int) -> int:

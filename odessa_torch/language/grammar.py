@@ -35,3 +35,8 @@ def sentence(words: Sequence[str]) -> Grammar:
     """Exactly these words. Labels are their positions."""
     arcs = [WordArc(index, index + 1, index, 0.0) for index in range(len(words))]
     return Grammar(words, arcs, {len(words): 0.0})
+
+
+def word_loop(words: Sequence[str], weight: float) -> Grammar:
+    """Any of these words, any number of times, each adding `weight`."""
+    return Grammar(words, [WordArc(0, 0, label, weight) for label in range(len(words))], {0: 0.0})

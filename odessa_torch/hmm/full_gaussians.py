@@ -1,0 +1,66 @@
+"""Gaussian mixtures with full covariances: the same products, over the moments [x x^T, x, 1]."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import torch
+from torch import Tensor
+
+from odessa_torch.hmm.gaussians import Gaussians
+
+
+@dataclass(frozen=True)
+class FullGaussians(Gaussians):
+    """`variances` is (densities, components, dimensions, dimensions).
+
+    Correlations estimated from n frames are shrunk by n / (n + prior_frames), so a component with
+    little data is nearly diagonal and every matrix stays invertible.
+    """
+
+    kind: ClassVar[str] = "full"
+
+    prior_frames: Tensor  # ()
+
+    @classmethod
+    def from_diagonal(cls, other: Gaussians, prior_frames: float) -> Self:
+        prior = other.means.new_tensor(prior_frames)
+        return cls(other.weights, other.means, other.variances.diag_embed(), other.frames, prior)
+
+    def moments(self, features: Tensor) -> Tensor:
+        centred = features - self._centre
+        products = [centred[..., row, None] * centred[..., row:] for row in range(self.dimensions)]
+        return torch.cat([*products, centred, torch.ones_like(centred[..., :1])], dim=-1)
+
+    def _natural_parameters(self, means: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        factor = torch.linalg.cholesky(self.variances)
+        identity = torch.eye(self.dimensions, device=means.device)
+        inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
+        precision = inverse.mT @ inverse
+        rows, columns = self._upper_triangle()
+        quadratic = precision[..., rows, columns] * torch.where(rows == columns, -0.5, -1.0)
+        log_determinant = 2 * factor.diagonal(dim1=2, dim2=3).log().sum(2)
+        return quadratic, (precision @ means[..., None])[..., 0], log_determinant
+
+    def _variances_from(
+        self, squares: Tensor, means: Tensor, counts: Tensor, floor: Tensor
+    ) -> Tensor:
+        rows, columns = self._upper_triangle()
+        scatter = torch.zeros_like(self.variances)
+        scatter[..., rows, columns] = scatter[..., columns, rows] = squares
+        scatter -= means[..., :, None] * means[..., None, :]
+        diagonal = scatter.diagonal(dim1=2, dim2=3)
+        trust = (counts / (counts + self.prior_frames)).clamp(max=0.999)[..., None, None]
+        return trust * (scatter - diagonal.diag_embed()) + diagonal.maximum(floor).diag_embed()
+
+    def _diagonal(self) -> Tensor:
+        return self.variances.diagonal(dim1=2, dim2=3)
+
+    def _variances_are_sound(self) -> bool:
+        return (
+            self.prior_frames.shape == ()
+            and self.variances.shape == (*self.means.shape, self.dimensions)
+            and not torch.linalg.cholesky_ex(self.variances).info.any()
+        )
+
+    def _upper_triangle(self) -> tuple[Tensor, ...]:
+        return torch.triu_indices(self.dimensions, self.dimensions).to(self.means.device).unbind(0)
