@@ -1,6 +1,7 @@
 """What the benchmarks share: the corpora, training by recipe, and tables."""
 
 import csv
+import logging
 import os
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -62,6 +63,7 @@ def share(part: int, whole: int) -> str:
 
 def table(*header: str) -> None:
     """Start a Markdown table. Rows follow as they are measured."""
+    logging.getLogger("odessa").setLevel(logging.ERROR)  # Advice on takes would break it up.
     print()
     row(*header)
     row(*["---"] * len(header))

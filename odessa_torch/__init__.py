@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from odessa_torch.assistant.dialogue import Event
     from odessa_torch.common.errors import AudioError, OdessaError
     from odessa_torch.recognition.decision import Result
+    from odessa_torch.recognition.transcriber import Word
 
-__all__ = ["AudioError", "Event", "OdessaError", "Recognizer", "Result", "load", "train"]
+__all__ = ["AudioError", "Event", "OdessaError", "Recognizer", "Result", "Word", "load", "train"]
 
 _HOMES = {
     "AudioError": "common.errors",
@@ -23,6 +24,7 @@ _HOMES = {
     "OdessaError": "common.errors",
     "Recognizer": "api",
     "Result": "recognition.decision",
+    "Word": "recognition.transcriber",
     "load": "api",
     "train": "api",
 }

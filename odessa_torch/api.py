@@ -21,6 +21,7 @@ from odessa_torch.model import Model
 from odessa_torch.recognition.decision import SENSITIVITY, Judge, Result
 from odessa_torch.recognition.files import map_files, too_short
 from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.transcriber import Transcriber, Word
 from odessa_torch.training.pipeline import train_and_save
 
 File = str | PathLike[str]
@@ -84,8 +85,15 @@ class Recognizer:
         """Recognise many files in batches. A file that cannot be used yields its error."""
         files = [Path(path) for path in paths]
         return map_files(
-            lambda _, clips: self._recognize(clips, closed), files, self._model.features
+            lambda _, clips: self._recognize(clips, closed), files, self._model, self._scorer.states
         )
+
+    def transcribe(
+        self, audio: File | Iterable[ArrayLike], sample_rate: int | None = None
+    ) -> Iterator[Word]:
+        """Yield the words of a file, an array or a stream of chunks, each once it is certain."""
+        chunks = _stream(audio, sample_rate, self._model.features.sample_rate)
+        return self._transcriber.transcribe_stream(chunks)
 
     def listen(
         self,
@@ -112,6 +120,10 @@ class Recognizer:
     @cached_property
     def _scorer(self) -> PhraseScorer:
         return PhraseScorer(self._model)
+
+    @cached_property
+    def _transcriber(self) -> Transcriber:
+        return Transcriber(self._model)
 
     def _recognize(self, clips: list[Samples], closed: bool) -> list[Result | None]:
         return list(map(replace(self._judge, closed=closed).best, self._scorer.match_clips(clips)))

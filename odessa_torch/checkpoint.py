@@ -22,7 +22,9 @@ from odessa_torch.common.progress import log
 from odessa_torch.common.settings import parse, within
 from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm.emissions import Emissions
+from odessa_torch.hmm.full_gaussians import FullGaussians
 from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.hmm.templates import TEMPLATES
 from odessa_torch.hmm.units import ENTER, SILENCE, Units
 from odessa_torch.model import DecodingSettings, Iteration, Model, Thresholds
 
@@ -31,7 +33,8 @@ FORMAT_VERSION = 1
 E = TypeVar("E", bound=Emissions)
 
 _KEY = "odessa"
-_EMISSIONS: dict[str, type[Emissions]] = {kind.kind: kind for kind in (Gaussians,)}
+_KINDS: list[type[Emissions]] = [Gaussians, FullGaussians, *TEMPLATES.values()]
+_EMISSIONS = {kind.kind: kind for kind in _KINDS}
 
 
 @dataclass(frozen=True)

@@ -19,15 +19,27 @@ from odessa_torch.model import DecodingSettings
 class ModelSettings:
     """The `[model]` table."""
 
-    units: Literal["phrases", "words"] = "phrases"
+    units: Literal["phrases", "words", "templates"] = "phrases"
+    connected: bool | None = None
     states: int = within(0, 0, 500)
     states_for: dict[str, int] = field(default_factory=dict, metadata={"range": (1, 500)})
     frames_per_state: float = within(3.0, 1, 50)
     topology: Literal["left-to-right", "bakis"] = "left-to-right"
     entry_states: int = within(1, 1, 500)
+    covariance: Literal["diagonal", "full"] = "diagonal"
+    covariance_prior: float = within(100.0, 1, 1e6)
     components: int = within(1, 1, 1_024)
     frames_per_component: float = within(100.0, 1, 1e6)
     silence_states: int = within(1, 1, 10)
+
+
+@dataclass(frozen=True)
+class TemplateSettings:
+    """The `[templates]` table."""
+
+    distance: Literal["euclidean", "itakura", "itakura-saito"] = "euclidean"
+    keep: int = within(1, 1, 1_000)
+    average: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,7 @@ class TrainingSettings:
     """The `[training]` table."""
 
     method: Literal["baum-welch", "viterbi"] = "baum-welch"
+    find_endpoints: bool = True
     iterations: int = within(10, 1, 1_000)
     split_iterations: int = within(4, 1, 1_000)
     tolerance: float = within(0.01, 0, 100)
@@ -62,9 +75,16 @@ class Recipe:
     features: FeatureSettings = field(default_factory=FeatureSettings)
     augment: AugmentSettings = field(default_factory=AugmentSettings)
     model: ModelSettings = field(default_factory=ModelSettings)
+    templates: TemplateSettings = field(default_factory=TemplateSettings)
     training: TrainingSettings = field(default_factory=TrainingSettings)
     rejection: RejectionSettings = field(default_factory=RejectionSettings)
     decoding: DecodingSettings = field(default_factory=DecodingSettings)
+
+    def __post_init__(self) -> None:
+        if self.model.connected and self.model.units in ("phrases", "templates"):
+            raise OdessaError(
+                f"model.connected cannot be true when the units are {self.model.units}."
+            )
 
     @property
     def ignored(self) -> list[Path]:

@@ -8,6 +8,7 @@ frames of its own clip within `FeatureSettings.context`, so a stream can match a
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import log
+from typing import Literal
 
 import numpy as np
 import torch
@@ -19,6 +20,8 @@ from odessa_torch.audio.types import Hertz, Samples, Seconds
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.settings import within
 
+FeatureKind = Literal["mfcc", "spectrum", "autocorrelation"]
+
 FRAME_RATE = 100
 WINDOW: Seconds = 0.025
 NARROW_RATE: Hertz = 8_000
@@ -26,6 +29,7 @@ NARROW_RATE: Hertz = 8_000
 _SMOOTHING = 2  # Frames to each side over which loudness is averaged, so that a click is no peak.
 _DELTA_REACH = 2
 _SPEECH_RANGE = 1e-3  # Frames within 30 dB of the peak count towards the cepstral mean.
+_WHITE_NOISE = 1.001  # Added to an autocorrelation, it keeps linear prediction well conditioned.
 _CACHE_FRAMES = 2048  # Spectra made at once on a CPU, to stay in its cache.
 
 
@@ -33,6 +37,7 @@ _CACHE_FRAMES = 2048  # Spectra made at once on a CPU, to stay in its cache.
 class FeatureSettings:
     """The `[features]` table. A model keeps the settings that it was trained with."""
 
+    kind: FeatureKind = "mfcc"
     sample_rate: Hertz = within(16_000, 8_000, 48_000)
     cepstra: int = within(13, 1, 128)
     deltas: int = within(1, 0, 2)
@@ -51,12 +56,19 @@ class FeatureSettings:
             raise OdessaError(
                 "features.high_hz must be 500 Hz above low_hz and at most half of sample_rate."
             )
+        if self.kind != "mfcc" and self.subtract_mean:
+            raise OdessaError(f"features.subtract_mean must be 0 for the kind {self.kind}.")
         if self.cepstra > self.mels:
             raise OdessaError("features.cepstra cannot be more than features.mels.")
 
     @property
     def dimensions(self) -> int:
-        return self.cepstra * (1 + self.deltas)
+        return self._statics * (1 + self.deltas)
+
+    @property
+    def _statics(self) -> int:
+        """An autocorrelation has as many lags as there would be cepstra."""
+        return self.mels if self.kind == "spectrum" else self.cepstra
 
     @property
     def hop(self) -> int:
@@ -80,8 +92,10 @@ class FeatureSettings:
         return replace(self, sample_rate=NARROW_RATE, high_hz=high, mels=mels)
 
     def decibels(self, features: Tensor) -> Tensor:
-        """The level of each frame: its mean log mel energy, which the first cepstrum holds."""
-        return features[..., 0] * (10 / log(10) / self.mels**0.5)
+        """The level of each frame. The first cepstrum holds its mean log mel energy."""
+        if self.kind == "spectrum":
+            return features[..., : self.mels].mean(-1) * (10 / log(10))
+        return features[..., 0] * (10 / log(10) / (self.mels**0.5 if self.kind == "mfcc" else 1))
 
     def frames(self, samples: int) -> int:
         """The number of whole windows in a clip."""
@@ -96,12 +110,15 @@ class FrontEnd:
         self._fft_size = 1 << (settings.window - 1).bit_length()
         bins, rate = self._fft_size // 2 + 1, settings.sample_rate
         filters = AF.melscale_fbanks(bins, settings.low_hz, settings.high_hz, settings.mels, rate)
+        self._dct = AF.create_dct(settings.cepstra, settings.mels, "ortho").to(device)
+        if settings.kind == "autocorrelation":  # the cosine transform of the power spectrum
+            angles = torch.outer(torch.linspace(0, torch.pi, bins), torch.arange(settings.cepstra))
+            filters = angles.cos() * torch.tensor([0.5, *[1] * (bins - 2), 0.5])[:, None]
         # One more column measures loudness: the band of the vowels, with the pre-emphasis undone.
         hertz = torch.linspace(0, rate / 2, bins)
         emphasis = (2 * torch.sin(torch.pi * hertz.clamp(min=500) / rate)) ** 2
         loudness = ((hertz > 200) & (hertz < 3_500)) * emphasis[hertz >= 1_000][0] / emphasis
         self._filters = torch.cat([filters, loudness[:, None]], dim=1).to(device)
-        self._dct = AF.create_dct(settings.cepstra, settings.mels, "ortho").to(device)
         self._window = torch.hamming_window(settings.window).to(device)
 
     def of_clips(self, clips: Sequence[Samples]) -> tuple[Tensor, Tensor]:
@@ -125,7 +142,7 @@ class FrontEnd:
         loudness = loudness.unfold(1, 2 * _SMOOTHING + 1, 1).mean(2) * valid
         peak = _sliding_max(loudness, *reach).clamp_(min=1e-30)
         relative = (energies[..., :-1] / peak[..., None]).clamp_(max=1e8)
-        cepstra = relative.add_(10 ** (settings.floor_db / 10)).log_() @ self._dct
+        cepstra = self._statics(relative)
 
         if settings.subtract_mean:
             speech = (loudness / peak / _SPEECH_RANGE).clamp_(max=1)[..., None]
@@ -139,6 +156,15 @@ class FrontEnd:
             extended = parts[-1].gather(1, own)
             parts.append(AF.compute_deltas(extended.mT, win_length=2 * _DELTA_REACH + 1).mT)
         return torch.cat(parts, dim=2).mul_(valid[..., None])
+
+    def _statics(self, energies: Tensor) -> Tensor:
+        """A floor under the energies hides what lies too far below the peak to be trusted."""
+        floor = 10 ** (self.settings.floor_db / 10)
+        if self.settings.kind == "autocorrelation":
+            power = energies[..., :1] * _WHITE_NOISE + floor
+            return torch.cat([power.log(), energies[..., 1:] / power], dim=2)
+        spectrum = energies.add_(floor).log_()
+        return spectrum @ self._dct if self.settings.kind == "mfcc" else spectrum
 
     def _filter_bank(self, waveforms: Tensor) -> Tensor:
         """Mel energies and loudness. Pre-emphasis is a plain difference, which removes any DC."""

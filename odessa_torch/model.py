@@ -14,7 +14,7 @@ from odessa_torch.hmm.gaussians import Gaussians
 from odessa_torch.hmm.graph import Graph
 from odessa_torch.hmm.units import Units
 from odessa_torch.language.compiler import Pronunciation, compile_graph
-from odessa_torch.language.grammar import Grammar, sentence
+from odessa_torch.language.grammar import Grammar, sentence, word_loop
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,9 @@ class DecodingSettings:
 
     scoring: Literal["viterbi", "forward"] = "viterbi"
     filler_cost: float = within(3.0, 0, 1e6)
+    beam: float = within(250.0, 0.01, float("inf"))
+    acoustic_scale: float = within(1.0, 1e-4, 1e4)
+    insertion_penalty: float = within(50.0, -1e4, 1e4)
     margin: float = within(15.0, 0, 1e6)
     worst_frame: float = within(7.0, 1, 1e6)
 
@@ -66,6 +69,11 @@ class Model:
         """The column of `scores` that stands for any sound which is not a phrase."""
         return self.emissions.size
 
+    @property
+    def pause(self) -> int | None:
+        """The density between connected words: the filler, if there is a background for it."""
+        return self.filler if self.background else None
+
     def to(self, device: torch.device | str) -> Self:
         background = self.background and self.background.to(device)
         units, emissions = self.units.to(device), self.emissions.to(device)
@@ -75,10 +83,19 @@ class Model:
         """The lexicon's entries for `text`: itself where it is modelled whole, else its words."""
         return [text] if text in self.lexicon else text.split()
 
+    def unknown_words(self, text: str) -> list[str]:
+        return [word for word in self.words(text) if word not in self.lexicon]
+
+    def spelling(self, text: str) -> list[str]:
+        """The units of `text` in order, by its words' first pronunciations."""
+        return [unit for word in self.words(text) for unit in self.lexicon[word][0]]
+
     def rows(self, text: str) -> list[int]:
-        """The states of `text` in order, by its words' first pronunciations."""
-        units = (unit for word in self.words(text) for unit in self.lexicon[word][0])
-        return [row for unit in units for row in self.units.rows[unit]]
+        return [row for unit in self.spelling(text) for row in self.units.rows[unit]]
+
+    def sentences(self) -> Grammar:
+        """What connected speech may consist of."""
+        return word_loop(list(self.lexicon), -self.decoding.insertion_penalty)
 
     def graph(self, grammar: Grammar, filler: int | None = None) -> Graph:
         return compile_graph(grammar, self.lexicon, self.units, None, filler)
@@ -95,8 +112,15 @@ class Model:
         """
         scores = self.emissions.scores(features, lengths)
         silence = scores[..., : self.units.silence_size].amax(2, keepdim=True)
-        assert self.background is not None
-        background = self.background.scores(features, lengths)
+        if self.background:
+            background = self.background.scores(features, lengths)
+        else:
+            background = rival_score(scores)
         filler = torch.maximum(silence, background - self.decoding.filler_cost)
         ratios = torch.cat([scores, filler], dim=2).sub_(torch.maximum(silence, background))
         return ratios.clamp_(min=-self.decoding.worst_frame)
+
+
+def rival_score(scores: Tensor) -> Tensor:
+    """A stand-in for a background model: the score that a twentieth of the densities reach."""
+    return scores.topk(1 + scores.shape[2] // 20, sorted=False).values.amin(2, keepdim=True)

@@ -8,7 +8,7 @@ import torch
 from hmmlearn.hmm import GaussianHMM
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 from benchmarks.speed import with_hmmlearn, with_odessa
 from benchmarks.speed.work import Work, starting_bank
@@ -16,12 +16,16 @@ from odessa_torch.checkpoint import load_model
 from odessa_torch.corpus.store import Batch
 from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm import recursions
+from odessa_torch.hmm.full_gaussians import FullGaussians
 from odessa_torch.hmm.gaussians import Gaussians
 from odessa_torch.hmm.graph import END, START, GraphBuilder
-from odessa_torch.hmm.units import ENTER, Units
+from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.hmm.units import ENTER, SILENCE, Units
+from odessa_torch.language.compiler import compile_graph
+from odessa_torch.language.grammar import sentence
 from odessa_torch.model import Model
 from odessa_torch.training import em
-from tests.helpers import padded
+from tests.helpers import DATA, padded
 
 
 def random_gaussians(random, densities, components, dimensions=3):
@@ -154,3 +158,65 @@ def test_the_likelihood_never_falls_on_speech(odessa, takes, recipe, tmp_path, c
     assert "iteration 12: log likelihood" in run.err
     assert "reached the limit of 12 iterations" in run.err
     assert "converged" not in run.err
+
+
+def test_viterbi_training_counts_along_hmmlearns_best_paths():
+    random = np.random.default_rng(0)
+    model, graph, peer = bakis_pair(random)
+    clips = [random.normal(size=(size, 3)) for size in random.integers(5, 30, 60)]
+    statistics = em.accumulate(model, *as_batch(clips, graph), recursions.best_path_occupancy)
+    updated = em.maximise(model, statistics, torch.tensor(1e-9), 0)
+    paths, moves = [peer.predict(clip) for clip in clips], np.zeros((5, 3))
+    for path in paths:
+        np.add.at(moves, (path[:-1], np.diff(path)), 1)
+    table = updated.units.transitions.exp()
+    assert_allclose(table[:, :ENTER], moves / moves.sum(1, keepdims=True), atol=1e-6)
+    assert_allclose(
+        table[:, ENTER], np.bincount([p[0] for p in paths], minlength=5) / 60, atol=1e-6
+    )
+    frames, states = np.concatenate(clips), np.concatenate(paths)
+    means = [frames[states == state].mean(0) for state in range(5)]
+    assert_allclose(updated.emissions.means[:, 0], means, atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [2, 500])
+def test_full_covariances_are_numpys_shrunk_and_score_as_scipy_does(count):
+    random = np.random.default_rng(0)
+    frames = random.normal(size=(count, 3)) @ random.normal(size=(3, 3)) + 5
+    features, lengths = padded([frames], dtype=torch.float32)
+    start = FullGaussians.from_diagonal(Gaussians.flat(1, torch.full((3,), 4.0), torch.ones(3)), 20)
+    scores, statistics = start.expectation(features, torch.tensor([[0]]))
+    fitted = start.reestimated(statistics(torch.ones_like(scores)), torch.zeros(3))
+    trust = np.where(np.eye(3), 1, count / (count + 20))
+    covariance = np.cov(frames.T, bias=True) * trust
+    assert_allclose(fitted.variances[0, 0], covariance, atol=1e-4)
+    expected = multivariate_normal.logpdf(frames, frames.mean(0), covariance)
+    assert_allclose(fitted.scores(features, lengths)[0, :, 0], expected, atol=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("skips", "entries", "fewest"), [(False, 1, 7), (True, 1, 4), (False, 3, 5)]
+)
+def test_a_topology_allows_exactly_its_shortest_path(skips, entries, fewest):
+    units = Units.create({SILENCE: 1, "a": 7}, skips, entries)
+    graph = compile_graph(sentence(["a"]), {"a": [("a",)]}, units)
+    trellis = Trellis.of([graph], [0, 0]).weighted(units.parameters)
+    totals = recursions.log_likelihood(
+        torch.zeros(2, 7, 9), trellis, torch.tensor([fewest, fewest - 1])
+    )
+    assert totals[:, 0].isfinite().tolist() == [True, False]
+    assert units.fewest_frames(["a"]) == fewest
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        '[training]\nmethod = "viterbi"',
+        '[model]\ntopology = "bakis"\nentry_states = 3',
+        '[model]\ncovariance = "full"\ncomponents = 2\nframes_per_component = 4',
+    ],
+)
+def test_each_method_trains_saves_and_recognises(odessa, takes, recipe, settings):
+    assert odessa("train", "--config", recipe(settings), "--data", takes).status == 0
+    run = odessa("recognize", "--json", "--closed", DATA / "test" / "stop_music" / "1.flac")
+    assert run.json[0]["text"] == "stop music"

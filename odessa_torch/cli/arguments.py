@@ -29,15 +29,9 @@ def build_parser() -> ArgumentParser:
     command("enroll", "Record your own phrases and train on them.", _enroll, _out, _wake, _mic)
     command("train", "Train a model from a recipe.", _train, _out, _wake)
     command("recognize", "Name the phrase in each file.", *judging, _json, _closed, _audio)
-    command(
-        "evaluate",
-        "Measure a model on a labelled set.",
-        _model,
-        _sensitivity,
-        _data,
-        _json,
-        _closed,
-    )
+    command("transcribe", "Write down connected speech.", _model, _search, _json, _audio)
+    command("evaluate", "Measure a model on a labelled set.", _model, _data, _evaluate, _search)
+    command("align", "Find when each word of a transcript was said.", _model, _data, _align)
     command("serve", "Serve Home Assistant over the Wyoming protocol.", *judging, _wake, _serve)
     return parser
 
@@ -90,6 +84,26 @@ def _train(parser: ArgumentParser) -> None:
         default=[],
         metavar="PATH",
         help="a recording, or a folder of them, that must never trigger (may be repeated)",
+    )
+
+
+def _evaluate(parser: ArgumentParser) -> None:
+    for add in (_json, _closed, _sensitivity):
+        add(parser)
+    parser.add_argument("--connected", action="store_true", help="transcribe, whatever the labels")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report")
+
+
+def _align(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FOLDER", help="for CTM and TextGrids"
+    )
+
+
+def _search(parser: ArgumentParser) -> None:
+    parser.add_argument("--beam", type=_within(0.01, float("inf")), help="inf is exact")
+    parser.add_argument(
+        "--insertion-penalty", type=_within(-1e4, 1e4), metavar="COST", help="of a word"
     )
 
 

@@ -5,15 +5,27 @@ from typing import Any
 
 from odessa_torch.checkpoint import open_model
 from odessa_torch.cli.terminal import say, say_json
+from odessa_torch.cli.transcribe import with_search_flags
+from odessa_torch.common.files import check_writable, write_atomically
+from odessa_torch.common.progress import log
 from odessa_torch.corpus.reading import read_corpus
 from odessa_torch.evaluation.evaluate import evaluate
+from odessa_torch.evaluation.report import render_report
 
 
 def run(arguments: Namespace) -> int:
-    model = open_model(arguments.model, arguments.device)
+    model = with_search_flags(open_model(arguments.model, arguments.device), arguments)
     utterances = read_corpus(arguments.data, model.phrases)
-    evaluation = evaluate(model, utterances, arguments.closed, arguments.sensitivity)
+    if arguments.report:
+        check_writable(arguments.report)
+    evaluation = evaluate(
+        model, utterances, arguments.closed, arguments.sensitivity, arguments.connected
+    )
     (say_json if arguments.json else _describe)(evaluation.summary())
+    if arguments.report:
+        subject = f"{arguments.model or 'The default model'} on {arguments.data}"
+        write_atomically(arguments.report, render_report(model, evaluation, subject))
+        log.info("Wrote %s", arguments.report)
     return 1 if evaluation.skipped else 0
 
 

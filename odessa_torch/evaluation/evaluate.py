@@ -1,7 +1,8 @@
 """Running a model over a labelled set."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from odessa_torch.audio.types import Samples
 from odessa_torch.common.errors import AudioError, OdessaError
 from odessa_torch.common.progress import log
 from odessa_torch.corpus.utterance import Utterance
@@ -9,7 +10,8 @@ from odessa_torch.evaluation.metrics import Evaluation, Outcome
 from odessa_torch.model import Model
 from odessa_torch.recognition.decision import SENSITIVITY, Judge
 from odessa_torch.recognition.files import map_files
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.scorer import Match, PhraseScorer
+from odessa_torch.recognition.transcriber import Transcriber
 
 
 def evaluate(
@@ -17,30 +19,66 @@ def evaluate(
     utterances: Sequence[Utterance],
     closed: bool = False,
     sensitivity: float = SENSITIVITY,
+    connected: bool = False,
 ) -> Evaluation:
-    """Score every file. One labelled outside the vocabulary is right if it is rejected."""
-    known = set(model.phrases)
-    if strangers := sorted({utterance.text for utterance in utterances} - known):
-        log.warning(
-            "%d labels, such as %r, are not among the model's phrases. "
-            "Their files count as right only when rejected.",
-            *(len(strangers), strangers[0][:60]),
-        )
-    evaluation = Evaluation([], [])
-    scorer, judge = PhraseScorer(model), Judge(model, model.wake, sensitivity, closed)
-    paths = [item.path for item in utterances]
-    results = map_files(
-        lambda _, clips: [*map(judge.best, scorer.match_clips(clips))], paths, model.features
-    )
+    """Score every file: as one phrase, or as connected words if that is what the labels are."""
+    connected = connected or _are_sentences(model, utterances)
+    if connected:
+        results = _as_sentences(model, utterances)
+    else:
+        results = _as_phrases(Judge(model, model.wake, sensitivity, closed), utterances)
+    evaluation = Evaluation([], [], connected)
     for item, result in zip(utterances, results, strict=True):
         if isinstance(result, AudioError):
             log.warning("skipped %s", result)
             evaluation.skipped.append((item.path, str(result)))
         else:
-            expected = item.text if item.text in known else None
-            evaluation.outcomes.append(
-                Outcome(item.path, item.text, expected, result.text, result.score)
-            )
+            evaluation.outcomes.append(result)
     if not evaluation.outcomes:
         raise OdessaError("none of the files could be used. See the warnings above.")
     return evaluation
+
+
+def _are_sentences(model: Model, utterances: Sequence[Utterance]) -> bool:
+    phrases = set(model.phrases)
+    others = [item.text for item in utterances if item.text and item.text not in phrases]
+    strings = sum(" " in text and not model.unknown_words(text) for text in others)
+    return not phrases or 4 * strings > len(utterances)
+
+
+def _as_sentences(model: Model, utterances: Sequence[Utterance]) -> Iterator[Outcome | AudioError]:
+    transcriber = Transcriber(model)
+
+    def work(indices: list[int], clips: list[Samples]) -> list[Outcome]:
+        texts = (" ".join(w.word for w in words) for words in transcriber.transcribe_clips(clips))
+        return [
+            Outcome(utterances[index].path, utterances[index].text or None, text or None)
+            for index, text in zip(indices, texts, strict=True)
+        ]
+
+    return map_files(work, [item.path for item in utterances], model, model.emissions.size)
+
+
+def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> Iterator[Outcome | AudioError]:
+    model, scorer = judge.model, PhraseScorer(judge.model)
+    thresholds = {text: judge.threshold(text) for text in model.phrases}
+    if strangers := sorted({item.text for item in utterances} - thresholds.keys()):
+        log.warning(
+            "%d labels, such as %r, are not among the model's phrases. "
+            "Their files count as right only when rejected.",
+            *(len(strangers), strangers[0][:60]),
+        )
+
+    def outcome(item: Utterance, matches: list[Match]) -> Outcome | None:
+        if (result := judge.best(matches)) is None:
+            return None
+        margins = {m.text: m.score - thresholds[m.text] for m in matches if m.fits}
+        expected = item.text if item.text in thresholds else None
+        own = margins.pop(expected, float("-inf")) if expected else None
+        other = max(margins.values(), default=None)
+        return Outcome(item.path, expected, result.text, result.nearest, own, other)
+
+    def work(indices: list[int], clips: list[Samples]) -> list[Outcome | None]:
+        return [*map(outcome, (utterances[i] for i in indices), scorer.match_clips(clips))]
+
+    return map_files(work, [item.path for item in utterances], model, scorer.states)

@@ -3,79 +3,102 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
+
+Pair = tuple[str | None, str | None]
+"""What was said and what was heard. None stands for nothing."""
 
 
-class WordErrors(NamedTuple):
-    substitutions: int = 0
-    deletions: int = 0
-    insertions: int = 0
-
-
-def word_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> WordErrors:
-    """The fewest edits that turn `reference` into `hypothesis` (Levenshtein)."""
-    if reference == hypothesis:
-        return WordErrors()
-    row = [(count, 0, 0, count) for count in range(len(hypothesis) + 1)]  # total first
-    for said in reference:
-        above, row = row, [(row[0][0] + 1, 0, row[0][2] + 1, 0)]
-        for heard, diagonal, up in zip(hypothesis, above, above[1:], strict=False):
-            wrong, left = int(said != heard), row[-1]
-            row.append(
-                min(
-                    (diagonal[0] + wrong, diagonal[1] + wrong, diagonal[2], diagonal[3]),
-                    (up[0] + 1, up[1], up[2] + 1, up[3]),
-                    (left[0] + 1, left[1], left[2], left[3] + 1),
-                )
-            )
-    return WordErrors(*row[-1][1:])
+def pair_words(said: Sequence[str], heard: Sequence[str]) -> list[Pair]:
+    """The pairing with the fewest substitutions, deletions and insertions (Levenshtein)."""
+    if said == heard:
+        return [(word, word) for word in said]
+    costs = [list(range(len(heard) + 1))]
+    for i, word in enumerate(said, 1):
+        above, row = costs[-1], [i]
+        for j, other in enumerate(heard):
+            row.append(min(above[j] + (word != other), above[j + 1] + 1, row[j] + 1))
+        costs.append(row)
+    pairs: list[Pair] = []
+    i, j = len(said), len(heard)
+    while i or j:
+        both = i and j and costs[i][j] == costs[i - 1][j - 1] + (said[i - 1] != heard[j - 1])
+        only_said = not both and i and costs[i][j] == costs[i - 1][j] + 1
+        i, j = i - bool(both or only_said), j - (not only_said)
+        pairs.append((said[i] if both or only_said else None, None if only_said else heard[j]))
+    return pairs[::-1]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One file's label and what was heard. None stands for no phrase."""
+    """One file's label and what was heard."""
 
     path: Path
-    label: str
     expected: str | None  # None if the label is outside the vocabulary, so should be rejected
     heard: str | None
-    score: float | None = None
+    nearest: str | None = None  # the best phrase, also where it was rejected
+    own_margin: float | None = None  # the expected phrase's score above its threshold
+    other_margin: float | None = None  # the best such margin of any other phrase
 
     @property
     def is_right(self) -> bool:
         return self.expected == self.heard
 
+    @cached_property
+    def word_pairs(self) -> list[Pair]:
+        return pair_words((self.expected or "").split(), (self.heard or "").split())
+
     @property
-    def errors(self) -> WordErrors:
-        return word_errors((self.expected or "").split(), (self.heard or "").split())
+    def word_errors(self) -> int:
+        return sum(said != heard for said, heard in self.word_pairs)
 
 
 @dataclass(frozen=True)
 class Evaluation:
     outcomes: list[Outcome]
     skipped: list[tuple[Path, str]]
+    connected: bool = False
 
     @property
     def wrong(self) -> list[Outcome]:
         return [outcome for outcome in self.outcomes if not outcome.is_right]
 
     @property
-    def confusions(self) -> Counter[tuple[str | None, str | None]]:
-        """How often each (expected, heard) pair occurred."""
+    def confusions(self) -> Counter[Pair]:
+        """How often each pair occurred: of words in connected speech, else of phrases."""
+        if self.connected:
+            return Counter(pair for outcome in self.outcomes for pair in outcome.word_pairs)
         return Counter((outcome.expected, outcome.heard) for outcome in self.outcomes)
+
+    def trade_off(self, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Miss and false-accept rates with all thresholds moved by each of `shifts`.
+
+        A miss is a file whose own phrase is below its threshold. A false accept is a file in which
+        another phrase reaches its threshold.
+        """
+        own = np.sort([o.own_margin for o in self.outcomes if o.own_margin is not None])
+        other = np.sort([o.other_margin for o in self.outcomes if o.other_margin is not None])
+        if not len(own) or not len(other):
+            return None
+        return own.searchsorted(shifts) / len(own), 1 - other.searchsorted(shifts) / len(other)
 
     def summary(self) -> dict[str, Any]:
         """What `evaluate --json` prints. Rates are fractions."""
         wrong = self.wrong
-        errors = WordErrors(*map(sum, zip(*(outcome.errors for outcome in wrong), strict=True)))
+        slips = [pair for outcome in wrong for pair in outcome.word_pairs if pair[0] != pair[1]]
         words = sum(len((outcome.expected or "").split()) for outcome in self.outcomes)
         return {
             "utterances": len(self.outcomes),
             "accuracy": 1 - len(wrong) / len(self.outcomes),
-            "wer": sum(errors) / max(words, 1),
+            "wer": len(slips) / max(words, 1),
             "words": words,
-            **errors._asdict(),
+            "substitutions": sum(None not in pair for pair in slips),
+            "deletions": sum(heard is None for _, heard in slips),
+            "insertions": sum(said is None for said, _ in slips),
             "rejected": sum(outcome.heard is None for outcome in self.outcomes),
             "confusions": [
                 {"expected": expected, "heard": heard, "count": count}

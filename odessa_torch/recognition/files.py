@@ -8,22 +8,26 @@ from odessa_torch.audio.files import read_clip
 from odessa_torch.audio.types import Samples
 from odessa_torch.common.errors import AudioError
 from odessa_torch.common.progress import progress
-from odessa_torch.corpus.reading import batches
-from odessa_torch.features import FeatureSettings
+from odessa_torch.corpus.reading import BATCH_FRAMES, batches
+from odessa_torch.model import Model
 
 T = TypeVar("T")
+
+_BATCH_SCORES = 4_000_000
 
 
 def map_files(
     work: Callable[[list[int], list[Samples]], Sequence[T | None]],
     paths: Sequence[Path],
-    features: FeatureSettings,
+    model: Model,
+    width: int,
 ) -> Iterator[T | AudioError]:
     """Yield, in the order of `paths`, each file's answer or the reason why it has none.
 
     `work` gets a batch's positions in `paths` and its clips. It answers None for a clip that is too
-    short.
+    short. `width` is how many scores it keeps for each frame; wide work gets smaller batches.
     """
+    features, limit = model.features, min(BATCH_FRAMES, _BATCH_SCORES // width)
     answers: dict[int, T | AudioError] = {}
 
     def readable() -> Iterator[tuple[int, Samples]]:
@@ -34,7 +38,7 @@ def map_files(
                 answers[index] = error
 
     done = 0
-    for batch in batches(readable(), lambda item: features.frames(len(item[1]))):
+    for batch in batches(readable(), lambda item: features.frames(len(item[1])), limit):
         indices = [index for index, _ in batch]
         for index, answer in zip(indices, work(indices, [clip for _, clip in batch]), strict=True):
             answers[index] = too_short(paths[index]) if answer is None else answer

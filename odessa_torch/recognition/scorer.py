@@ -9,10 +9,12 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from odessa_torch.audio.types import Samples, Seconds
+from odessa_torch.common.errors import OdessaError
 from odessa_torch.features import FRAME_RATE, WINDOW, FrontEnd
 from odessa_torch.hmm import recursions
 from odessa_torch.hmm.graph import NO_WORD, union
 from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.hmm.units import ENTER
 from odessa_torch.model import Model
 
 _BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a phrase.
@@ -64,6 +66,8 @@ class PhraseScorer:
     """
 
     def __init__(self, model: Model) -> None:
+        if not model.phrases:
+            raise OdessaError("the model has no phrases. It is for `transcribe` and `align`.")
         self.model = model
         self.front_end = FrontEnd(model.features, model.device)
         graphs = [model.graph_of(phrase, model.filler) for phrase in model.phrases]
@@ -76,9 +80,14 @@ class PhraseScorer:
         self._single = self._trellis(1)
 
     @property
+    def states(self) -> int:
+        return self._bank.size
+
+    @property
     def longest_phrase(self) -> Seconds:
         """The expected duration of the slowest phrase. A state lasts 1 / (1 - a_ii) frames."""
-        stays = (1 / (1 - self.model.units.transitions[:, 0].exp()).clamp(min=0.05)).tolist()
+        stay = self.model.units.transitions[:, :ENTER].softmax(1)[:, 0]
+        stays = (1 / (1 - stay).clamp(min=0.05)).tolist()
         frames = (sum(stays[row] for row in self.model.rows(text)) for text in self.model.phrases)
         return max(frames) / FRAME_RATE
 

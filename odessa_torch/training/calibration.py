@@ -84,7 +84,8 @@ def calibrate(model: Model, trials: list[Trial], recipe: Recipe) -> dict[str, Th
     thresholds = {}
     for text in model.phrases:
         own = [trial for trial in trials if trial.text == text]
-        weak, usual = np.quantile([trial.match(text).score for trial in own], [0.1, 0.5]).tolist()
+        scores = [trial.match(text).score for trial in own] or [strangers[text] + 1]
+        weak, usual = np.quantile(scores, [0.1, 0.5]).tolist()
         is_held_out = len({trial.take for trial in own}) > 1
         chance = min(strangers[text], max(usual - 0.5, 0.0))
         wake = chance + is_held_out * max(0.0, min(weak, 1.5) - chance) / 2

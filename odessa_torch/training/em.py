@@ -13,6 +13,7 @@ from odessa_torch.common.progress import log, progress
 from odessa_torch.config import TrainingSettings
 from odessa_torch.corpus.store import Batch
 from odessa_torch.hmm import recursions
+from odessa_torch.hmm.emissions import Trainable
 from odessa_torch.hmm.gaussians import Gaussians
 from odessa_torch.hmm.graph import Graph
 from odessa_torch.hmm.trellis import Trellis
@@ -41,7 +42,7 @@ class Statistics(NamedTuple):
     def total(model: Model, parts: Iterable["Statistics"]) -> "Statistics":
         parameters = model.units.parameters
         sums = Statistics(
-            gaussians_of(model).no_statistics(),
+            _trainable(model).no_statistics(),
             torch.zeros_like(parameters),
             *parameters.new_zeros(2),
         )
@@ -105,6 +106,11 @@ class Supervised:
         return iter(progress(pairs, "Aligning", "batch", len(self._supervisions)))
 
 
+def _trainable(model: Model) -> Trainable:
+    assert isinstance(model.emissions, Trainable)
+    return model.emissions
+
+
 def gaussians_of(model: Model) -> Gaussians:
     assert isinstance(model.emissions, Gaussians)
     return model.emissions
@@ -118,7 +124,7 @@ def accumulate(
     recursion: Recursion = recursions.posteriors,
 ) -> Statistics:
     """The E-step for one batch. A clip that its graph cannot fit adds nothing."""
-    scores, statistics = gaussians_of(model).expectation(batch.features, supervision.densities)
+    scores, statistics = _trainable(model).expectation(batch.features, supervision.densities)
     _confine(scores, batch, supervision.densities >= model.units.silence_size)
     parameters = model.units.parameters
     trellis = supervision.trellis.weighted(parameters)
@@ -147,11 +153,10 @@ def _confine(scores: Tensor, batch: Batch, is_speech: Tensor) -> None:
 
 def maximise(model: Model, statistics: Statistics, floor: Tensor, transition_floor: float) -> Model:
     """The M-step."""
-    return replace(
-        model,
-        emissions=gaussians_of(model).reestimated(statistics.emissions, floor),
-        units=model.units.reestimated(statistics.transitions, transition_floor),
-    )
+    emissions, units = _trainable(model), model.units
+    if emissions.learns_transitions:
+        units = units.reestimated(statistics.transitions, transition_floor)
+    return replace(model, emissions=emissions.reestimated(statistics.emissions, floor), units=units)
 
 
 def iterate(

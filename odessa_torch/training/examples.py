@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from odessa_torch.audio.augment import augment
-from odessa_torch.audio.endpoints import speech_span
-from odessa_torch.audio.files import rate_of, read_clip
+from odessa_torch.audio.endpoints import PHRASE_PAUSE, speech_span
+from odessa_torch.audio.files import MAX_CLIP, rate_of, read_clip
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import AudioError
 from odessa_torch.common.progress import log, progress
@@ -125,7 +125,11 @@ def _variations(index: int, utterance: Utterance, recipe: Recipe, copies: float)
     """The take with its silence trimmed, then on average `copies` augmented copies of it."""
     rate = recipe.features.sample_rate
     samples = read_clip(utterance.path, rate)
-    start, end = speech_span(samples, rate)
+    start, end = 0.0, len(samples) / rate
+    if recipe.training.find_endpoints:
+        start, end = speech_span(
+            samples, rate, MAX_CLIP if recipe.model.connected else PHRASE_PAUSE
+        )
     cut = max(0.0, start - _MARGIN)
     samples = samples[round(cut * rate) : round((end + _MARGIN) * rate)]
     span = (start - cut, end - cut)

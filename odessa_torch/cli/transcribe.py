@@ -1,0 +1,54 @@
+"""`odessa transcribe`."""
+
+import sys
+from argparse import Namespace
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from odessa_torch.audio.files import at_rate, stream_file, stream_raw
+from odessa_torch.audio.types import LIVE_RATE
+from odessa_torch.checkpoint import open_model
+from odessa_torch.cli.terminal import say, say_json
+from odessa_torch.common.errors import AudioError
+from odessa_torch.common.progress import log, progress
+from odessa_torch.model import Model
+from odessa_torch.recognition.transcriber import Transcriber, Word
+
+
+def run(arguments: Namespace) -> int:
+    model = with_search_flags(open_model(arguments.model, arguments.device), arguments)
+    transcriber, rate, status = Transcriber(model), model.features.sample_rate, 0
+    for path in progress(arguments.audio, "Transcribing", "file"):
+        if path == "-":
+            chunks = at_rate(stream_raw(sys.stdin.buffer), LIVE_RATE, rate)
+            for word in transcriber.transcribe_stream(chunks):
+                line = f"{word.start:8.2f} {word.end:8.2f}  {word.word}"
+                _print(path, [word], True) if arguments.json else say(line)
+            continue
+        try:
+            _print(
+                path,
+                [*transcriber.transcribe_stream(stream_file(Path(path), rate))],
+                arguments.json,
+            )
+        except AudioError as error:
+            status = 1
+            log.error("%s", error)
+            if arguments.json:
+                say_json({"path": path, "text": None, "error": str(error)})
+    return status
+
+
+def with_search_flags(model: Model, arguments: Namespace) -> Model:
+    """The model with the search settings that the command line overrides."""
+    flags = {name: getattr(arguments, name) for name in ("beam", "insertion_penalty")}
+    given = {name: value for name, value in flags.items() if value is not None}
+    return replace(model, decoding=replace(model.decoding, **given))
+
+
+def _print(path: str, words: list[Word], as_json: bool) -> None:
+    text = " ".join(word.word for word in words)
+    if as_json:
+        say_json({"path": path, "text": text, "words": [asdict(word) for word in words]})
+    else:
+        say(f"{path}\t{text}")

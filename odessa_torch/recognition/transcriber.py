@@ -1,0 +1,81 @@
+"""Connected speech to words with times, from clips or from an endless stream."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from odessa_torch.audio.types import Samples, Seconds
+from odessa_torch.features import FRAME_RATE, FrontEnd
+from odessa_torch.hmm.beam import BeamSearch, SearchGraph, WordSpan
+from odessa_torch.model import Model
+
+_LEAST_STEP = 25  # Frames. Each step recomputes its context, so smaller ones would waste time.
+_MOST_STEP = 3_000
+
+
+@dataclass(frozen=True)
+class Word:
+    """A word and when it was said, in seconds from the start of the audio."""
+
+    word: str
+    start: Seconds
+    end: Seconds
+
+
+class Transcriber:
+    """Searches the model's sentences, compiled once into a graph."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.front_end = model, FrontEnd(model.features, model.device)
+        grammar = model.sentences()
+        self._vocabulary = grammar.words
+        graph = model.graph(grammar, model.pause)
+        self.graph = SearchGraph(graph, model.units.parameters * model.decoding.acoustic_scale)
+
+    def transcribe_clips(self, clips: Sequence[Samples]) -> list[list[Word]]:
+        features, lengths = self.front_end.of_clips(clips)
+        scores = self._scores(features, lengths)
+        return [[*self.search([row[:n]])] for row, n in zip(scores, lengths.tolist(), strict=True)]
+
+    def transcribe_stream(self, chunks: Iterable[Samples]) -> Iterator[Word]:
+        """Yield each word as soon as it is certain. The words are those of the whole clip."""
+        return self.search(self._stream_scores(chunks))
+
+    def search(self, blocks: Iterable[Tensor]) -> Iterator[Word]:
+        search = BeamSearch(self.graph, self.model.decoding.beam)
+        for scores in blocks:
+            yield from map(self._word, search.advance(scores))
+        yield from map(self._word, search.finish())
+
+    def _word(self, span: WordSpan) -> Word:
+        return Word(self._vocabulary[span.label], span.start / FRAME_RATE, span.end / FRAME_RATE)
+
+    @torch.inference_mode()
+    def _scores(self, features: Tensor, lengths: Tensor) -> Tensor:
+        return self.model.scores(features, lengths).mul_(self.model.decoding.acoustic_scale)
+
+    def _stream_scores(self, chunks: Iterable[Samples]) -> Iterator[Tensor]:
+        """Score each frame once all the audio that can affect it has arrived."""
+        settings, reach = self.model.features, self.model.emissions.context
+        back, ahead = (frames + reach for frames in settings.context)
+        held, done = np.zeros(0, np.float32), 0  # `done` frames of `held` are only context
+
+        def score(end: int) -> Tensor:
+            features, first = self.front_end.of_clips([held])[0], max(0, done - reach)
+            features = features[:, first : end + reach]
+            scores = self._scores(features, torch.tensor([features.shape[1]]))
+            return scores[0, done - first : end - first]
+
+        for chunk in chunks:
+            for start in range(0, len(chunk), _MOST_STEP * settings.hop):
+                held = np.concatenate([held, chunk[start : start + _MOST_STEP * settings.hop]])
+                ready = settings.frames(len(held)) - ahead
+                if ready >= done + _LEAST_STEP:
+                    yield score(ready)
+                    done = min(ready, back)
+                    held = held[(ready - done) * settings.hop :]
+        if settings.frames(len(held)) > done:
+            yield score(settings.frames(len(held)))

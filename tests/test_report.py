@@ -1,0 +1,48 @@
+"""The report, opened in a real browser."""
+
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+from odessa_torch.evaluation.metrics import Evaluation, Outcome
+from tests.helpers import DATA, needs
+
+NASTY = "<img src=x onerror=alert(1)> $& \"'"
+
+
+@needs("chromium")
+def test_the_page_is_self_contained_shows_text_as_text_and_plays(odessa, takes, recipe, tmp_path):
+    (takes / "odessa" / "phrase.txt").write_text(NASTY)
+    odessa("train", "--config", recipe(), "--data", takes, "--out", tmp_path / "m")
+    shutil.copy(DATA / "test" / "play_music" / "1.flac", takes / "odessa" / "<b>.flac")
+    run = odessa(
+        "evaluate", "--model", tmp_path / "m", "--data", takes, "--report", tmp_path / "r.html"
+    )
+    assert run.status == 0
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        requests, problems = [], []
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda error: problems.append(error))
+        page.goto((tmp_path / "r.html").as_uri())
+        assert page.locator("h3").all_inner_texts() == [f"{NASTY} → play music"]
+        assert page.locator("img, article b").count() == 0
+        assert page.locator("td.right").all_inner_texts() == ["3", "3", "3"]
+        assert page.locator("td.wrong").all_inner_texts() == ["1"]
+        assert page.locator(".charts svg").count() == 2
+        assert page.locator(".strip polyline").count() >= 2
+        page.locator(".strip").click(position={"x": 100, "y": 50})
+        page.wait_for_function("parseFloat(document.querySelector('.head').style.left) > 120")
+        assert [url for url in requests if not url.startswith("data:")] == [page.url]
+        assert not problems
+
+
+def test_the_trade_off_counts_misses_and_false_accepts():
+    margins = [(2.0, -3.0), (-1.0, -2.0), (None, 0.5), (1.0, -4.0)]
+    evaluation = Evaluation([Outcome(DATA, "a", "a", "a", *pair) for pair in margins], [])
+    misses, accepts = evaluation.trade_off(np.array([-2.5, 0, 1.5]))
+    assert misses == pytest.approx([0, 1 / 3, 2 / 3])
+    assert accepts == pytest.approx([2 / 4, 1 / 4, 0])
