@@ -34,6 +34,10 @@ class Emissions:
         """(batch, frames, dimensions) to (batch, frames, densities)."""
         raise NotImplementedError
 
+    def background(self, scores: Tensor) -> Tensor:
+        """A stand-in for a model of all other sound: what a twentieth of the densities reach."""
+        return scores.topk(1 + scores.shape[2] // 20, sorted=False).values.amin(2, keepdim=True)
+
     def is_sound(self) -> bool:
         """Whether the tensors have shapes and values that fit together."""
         raise NotImplementedError

@@ -29,12 +29,12 @@ def log_add_(total: Tensor, other: Tensor) -> Tensor:
     return total.clamp_min_(other).sub_(gap.abs_().nan_to_num_().sigmoid_().log_())
 
 
-def scatter_max(into: Tensor, targets: Tensor, values: Tensor) -> Tensor:
-    return into.scatter_reduce(-1, targets, values, "amax")
+def scatter_max_(into: Tensor, targets: Tensor, values: Tensor) -> Tensor:
+    return into.scatter_reduce_(0, targets, values, "amax")
 
 
 def scatter_log_add(into: Tensor, targets: Tensor, values: Tensor) -> Tensor:
-    peak = scatter_max(into, targets, values).nan_to_num_(neginf=0.0)
+    peak = scatter_max_(into.clone(), targets, values).nan_to_num_(neginf=0.0)
     shares = exp_(values - peak.index_select(0, targets))
     return exp_(into - peak).scatter_add_(0, targets, shares).log_().add_(peak)
 
@@ -51,11 +51,14 @@ def mix_(components: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 class Semiring(NamedTuple):
-    """How paths that meet in a state combine: two vectors in place, or values by their targets."""
+    """How paths that meet in a state combine: two vectors, or values by their targets.
+
+    Both may write over their first argument.
+    """
 
     add_: Callable[[Tensor, Tensor], Tensor]
     scatter: Callable[[Tensor, Tensor, Tensor], Tensor]
 
 
 ALL_PATHS = Semiring(log_add_, scatter_log_add)
-BEST_PATH = Semiring(Tensor.clamp_min_, scatter_max)
+BEST_PATH = Semiring(Tensor.clamp_min_, scatter_max_)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from odessa_torch.hmm.logmath import ALL_PATHS, BEST_PATH, LOG_ZERO, exp_, scatter_max
+from odessa_torch.hmm.logmath import ALL_PATHS, BEST_PATH, LOG_ZERO, exp_
 from odessa_torch.hmm.sweep import Lattice, Sweep
 from odessa_torch.hmm.trellis import Trellis
 
@@ -93,7 +93,8 @@ def viterbi(
         cells.append(sources.index_select(0, arcs[-1]))
     states = torch.stack(cells[::-1], dim=1).unflatten(0, best.shape) - first_cell[..., None]
     taken = torch.stack(arcs[::-1], dim=1).unflatten(0, best.shape) if arcs else states[..., :0]
-    return Paths(best + offsets, states, taken.long())
+    # An impossible path may have strayed into another clip's cells.
+    return Paths(best + offsets, states.clamp(0, trellis.states - 1), taken.long())
 
 
 def best_path_occupancy(scores: Tensor, trellis: Trellis, lengths: Tensor) -> Occupancy:
@@ -162,18 +163,22 @@ def _best_arcs(delta: Tensor, trellis: Trellis, lengths: Tensor) -> Tensor:
     """
     best, *moves, jumps = _arrivals(delta, trellis)
     cells = torch.arange(trellis.cells, dtype=torch.int32, device=delta.device)
-    arcs = cells.expand_as(best)
+    arcs = torch.zeros_like(best, dtype=torch.int32)
     for step, move in enumerate(moves, 1):
-        arcs = torch.where(move > best, cells + step * trellis.cells, arcs)
-        best = torch.maximum(best, move, out=best)
+        best.clamp_min_(move)
+        arcs.clamp_min_(move.eq_(best).int().mul_(step * trellis.cells))
+    arcs += cells
     if jumps.shape[1]:
         targets = trellis.jump_targets.expand_as(jumps)
-        wins = (jumps == scatter_max(best, targets, jumps).gather(1, targets)) & jumps.isfinite()
+        wins = jumps == best.scatter_reduce_(1, targets, jumps, "amax").gather(1, targets)
         numbers = torch.arange(jumps.shape[1], dtype=torch.int32, device=delta.device)
-        arcs = scatter_max(arcs, targets, wins * (numbers + trellis.bands.numel()))
-    by_clip = arcs.view_as(delta[1:])
-    valid = _valid(lengths, delta.transpose(0, 1)).T[1:, :, None]
-    return torch.where(valid, by_clip, cells.view(trellis.batch, -1), out=by_clip).flatten(1)
+        arcs.scatter_reduce_(1, targets, wins * (numbers + trellis.bands.numel()), "amax")
+    # Past a clip's end the path stays where it is.
+    tail = int(lengths.min()) - 1
+    padding = arcs[tail:].view_as(delta[1 + tail :])
+    valid = _valid(lengths, delta.transpose(0, 1)).T[1 + tail :, :, None]
+    torch.where(valid, padding, cells.view(trellis.batch, -1), out=padding)
+    return arcs
 
 
 def _endings(

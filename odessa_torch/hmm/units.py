@@ -6,8 +6,12 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Self
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
+
+from odessa_torch.hmm.graph import Ints
 
 SILENCE = "<sil>"
 """The name of unit 0, which every inventory has."""
@@ -50,6 +54,16 @@ class Units:
             for name, size, end in zip(self.names, self.sizes, ends, strict=True)
         }
 
+    @cached_property
+    def owners(self) -> Ints:
+        """The unit of each row."""
+        return np.arange(len(self.sizes)).repeat(self.sizes)
+
+    def beginnings(self, rows: Ints, labels: Ints) -> NDArray[np.bool_]:
+        """The frames of a path, given as its rows and word labels, at which a unit begins."""
+        changes = (np.diff(labels) != 0) | (np.diff(self.owners[rows]) != 0) | (np.diff(rows) < 0)
+        return np.concatenate([[True], changes])
+
     @property
     def silence_size(self) -> int:
         """Silence has the first so many rows, and as many densities."""
@@ -84,8 +98,7 @@ class Units:
         any in training still has a path. An unvisited state keeps what it had.
         """
         counts = counts[1:].view_as(self.transitions)
-        device = counts.device
-        unit = torch.arange(len(self.sizes)).repeat_interleave(torch.tensor(self.sizes)).to(device)
+        unit = torch.as_tensor(self.owners, device=counts.device)
 
         def totals(table: Tensor) -> Tensor:
             entered = table.new_zeros(len(self.sizes)).index_add_(0, unit, table[:, ENTER])

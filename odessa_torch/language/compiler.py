@@ -11,8 +11,7 @@ from typing import NamedTuple
 from odessa_torch.hmm.graph import END, FIXED, NO_WORD, START, Graph, GraphBuilder, Ints
 from odessa_torch.hmm.units import ENTER, SILENCE, Units
 from odessa_torch.language.grammar import Grammar
-
-Pronunciation = tuple[str, ...]
+from odessa_torch.language.lexicon import Pronunciation
 
 _QUIET = 0  # The context that silence and the ends of an utterance give: unit 0.
 _SPEECH = 1  # The context that every other unit gives, where densities ignore context.

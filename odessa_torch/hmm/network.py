@@ -1,0 +1,115 @@
+"""A neural network as emissions: the hybrid HMM/ANN.
+
+The network gives P(density | frames). Dividing by the density's prior turns that into
+p(frames | density) / p(frames), a likelihood scaled by a factor that is the same for every path.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import torch
+from torch import Tensor
+from torch.nn.functional import dropout, layer_norm, linear
+
+from odessa_torch.hmm.emissions import Emissions
+
+_INPUT_FRAMES = 5
+_DILATIONS = (1, 2, 3, 4)  # Later layers repeat the last.
+
+
+@dataclass(frozen=True)
+class Network(Emissions):
+    """A time-delay network: each residual layer sees three frames of the layer below."""
+
+    kind: ClassVar[str] = "network"
+
+    mean: Tensor  # (dimensions,)
+    deviation: Tensor  # (dimensions,)
+    input_weight: Tensor  # (width, _INPUT_FRAMES * dimensions)
+    input_bias: Tensor  # (width,)
+    hidden_weights: Tensor  # (layers, width, 3 * width)
+    hidden_biases: Tensor  # (layers, width)
+    output_weight: Tensor  # (densities, width)
+    output_bias: Tensor  # (densities,)
+    log_priors: Tensor  # (densities,)
+
+    @classmethod
+    def random(
+        cls, mean: Tensor, deviation: Tensor, log_priors: Tensor, width: int, layers: int
+    ) -> Self:
+        def weight(*shape: int) -> Tensor:
+            return (torch.randn(shape) / shape[-1] ** 0.5).to(mean.device)
+
+        return cls(
+            mean,
+            deviation,
+            weight(width, _INPUT_FRAMES * len(mean)),
+            mean.new_zeros(width),
+            weight(layers, width, 3 * width),
+            mean.new_zeros(layers, width),
+            0.1 * weight(len(log_priors), width),
+            log_priors.clone(),
+            log_priors,
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.log_priors)
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.mean)
+
+    @property
+    def context(self) -> int:
+        return _INPUT_FRAMES // 2 + sum(self._dilations)
+
+    def is_sound(self) -> bool:
+        if (self.mean.ndim, self.log_priors.ndim, self.hidden_biases.ndim) != (1, 1, 2):
+            return False
+        (layers, width), dimensions = self.hidden_biases.shape, self.dimensions
+        shapes = [(dimensions,), (dimensions,), (width, _INPUT_FRAMES * dimensions), (width,)]
+        shapes += [(layers, width, 3 * width), (layers, width), (self.size, width)]
+        shapes += [(self.size,), (self.size,)]
+        return [t.shape for t in self.tensors().values()] == shapes and bool(
+            (self.deviation > 0).all()
+        )
+
+    def scores(self, features: Tensor, lengths: Tensor) -> Tensor:
+        """log P(density | frames) - log P(density). A clip's edge frames repeat beyond it."""
+        steps = torch.arange(
+            -self.context, features.shape[1] + self.context, device=features.device
+        )
+        own = steps.clamp(min=0).minimum((lengths - 1).to(features.device)[:, None])
+        extended = features.gather(1, own[..., None].expand(-1, -1, self.dimensions))
+        return self.logits((extended - self.mean) / self.deviation).log_softmax(2) - self.log_priors
+
+    def background(self, scores: Tensor) -> Tensor:
+        """The scores are ratios to p(frames) already."""
+        return torch.zeros_like(scores[..., :1])
+
+    def logits(self, inputs: Tensor, drop: float = 0.0) -> Tensor:
+        """For standardised frames (batch, time, dimensions), less `context` at each end."""
+        hidden = linear(
+            _splice(inputs, _INPUT_FRAMES, 1), self.input_weight, self.input_bias
+        ).relu()
+        width = hidden.shape[2:]
+        for weight, bias, step in zip(
+            self.hidden_weights, self.hidden_biases, self._dilations, strict=True
+        ):
+            change = linear(_splice(layer_norm(hidden, width), 3, step), weight, bias).relu()
+            if (
+                drop
+            ):  # One mask for all of a chunk's frames: neighbours would fill in for each other.
+                change = change * dropout(torch.ones_like(change[:, :1]), drop)
+            hidden = hidden[:, step:-step] + change
+        return linear(layer_norm(hidden, width), self.output_weight, self.output_bias)
+
+    @property
+    def _dilations(self) -> list[int]:
+        return [_DILATIONS[min(n, len(_DILATIONS) - 1)] for n in range(len(self.hidden_weights))]
+
+
+def _splice(frames: Tensor, count: int, step: int) -> Tensor:
+    length = frames.shape[1] - (count - 1) * step
+    return torch.cat([frames[:, n * step : n * step + length] for n in range(count)], dim=2)
