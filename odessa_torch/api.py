@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import chain
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -30,7 +31,7 @@ File = str | PathLike[str]
 def load(
     path: File | None = None, *, device: str = "auto", sensitivity: float = SENSITIVITY
 ) -> "Recognizer":
-    """Open a model file. Without a path, open the model that the user trained last."""
+    """Open a model file. Without a path, open the user's latest, else the starter model."""
     return Recognizer(open_model(None if path is None else Path(path), device), sensitivity)
 
 
@@ -40,16 +41,14 @@ def train(
     data: File | None = None,
     out: File | None = None,
     wake: str | None = None,
+    lexicon: File | None = None,
+    lm: File | None = None,
     device: str = "auto",
 ) -> Path:
     """Train as `odessa train` does, and return the path of the model."""
-    recipe = load_recipe(Path(config))
-    recipe = replace(
-        recipe,
-        data=recipe.data if data is None else Path(data),
-        out=recipe.out if out is None else Path(out),
-        wake=recipe.wake if wake is None else normalise(wake),
-    )
+    paths = {"data": data, "out": out, "lexicon": lexicon, "lm": lm}
+    given: dict[str, Any] = {name: Path(path) for name, path in paths.items() if path is not None}
+    recipe = load_recipe(Path(config)).overridden(wake=wake, **given)
     return train_and_save(recipe, device)
 
 

@@ -24,8 +24,10 @@ from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm.emissions import Emissions
 from odessa_torch.hmm.full_gaussians import FullGaussians
 from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.hmm.network import Network
 from odessa_torch.hmm.templates import TEMPLATES
 from odessa_torch.hmm.units import ENTER, SILENCE, Units
+from odessa_torch.language.arpa import format_arpa, parse_arpa
 from odessa_torch.model import DecodingSettings, Iteration, Model, Thresholds
 
 FORMAT_VERSION = 1
@@ -33,7 +35,7 @@ FORMAT_VERSION = 1
 E = TypeVar("E", bound=Emissions)
 
 _KEY = "odessa"
-_KINDS: list[type[Emissions]] = [Gaussians, FullGaussians, *TEMPLATES.values()]
+_KINDS: list[type[Emissions]] = [Gaussians, FullGaussians, Network, *TEMPLATES.values()]
 _EMISSIONS = {kind.kind: kind for kind in _KINDS}
 
 
@@ -47,6 +49,7 @@ class _Description:
     wake: str
     thresholds: dict[str, Thresholds]
     history: tuple[Iteration, ...]
+    language_model: str | None  # as ARPA text
     unit_names: tuple[str, ...]
     unit_sizes: tuple[int, ...] = within((), 1, 10_000)
 
@@ -62,10 +65,13 @@ def save_model(model: Model, path: Path) -> None:
         wake=model.wake,
         thresholds=dict(model.thresholds),
         history=model.history,
+        language_model=format_arpa(model.language_model) if model.language_model else None,
         unit_names=model.units.names,
         unit_sizes=model.units.sizes,
     )
     tensors = {"transitions": model.units.transitions, **_named("emissions", model.emissions)}
+    if model.tying is not None:
+        tensors["tying"] = torch.as_tensor(model.tying, dtype=torch.int32)
     if model.background:
         tensors |= _named("background", model.background)
     tensors = {name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()}
@@ -75,13 +81,14 @@ def save_model(model: Model, path: Path) -> None:
 
 
 def open_model(path: Path | None, device: str) -> Model:
-    """Read a model onto a device. Without a path, take the one that the user trained last."""
+    """Read a model onto a device. Without a path, the user's latest, else the starter model."""
     place = choose_device(device)
     if path is None:
-        path = locations.own_model()
-        if path is None:
-            raise OdessaError(f"no model in {locations.home()}. Train one, or give --model.")
-        log.info("Using your model, %s", path)
+        path = locations.own_model() or locations.STARTER
+        if path == locations.STARTER:
+            log.info("Using the starter model. `odessa enroll` teaches it your own voice.")
+        else:
+            log.info("Using your model, %s", path)
     return load_model(path).to(place)
 
 
@@ -123,7 +130,8 @@ def _assemble(description: _Description, tensors: dict[str, Tensor]) -> Model:
     emissions = _emissions(_EMISSIONS[description.emissions], "emissions", tensors, dimensions)
     units = Units(description.unit_names, description.unit_sizes, tensors["transitions"])
     _check_units(units)
-    _require(emissions.size == len(units.transitions), "its densities do not match its states")
+    tying, arpa = tensors.get("tying"), description.language_model
+    _check_densities(units, tying, emissions.size)
     background = None
     if "background.means" in tensors:
         background = _emissions(Gaussians, "background", tensors, dimensions)
@@ -138,6 +146,8 @@ def _assemble(description: _Description, tensors: dict[str, Tensor]) -> Model:
         background=background,
         thresholds=description.thresholds,
         decoding=description.decoding,
+        tying=None if tying is None else tying.long().numpy(),
+        language_model=None if arpa is None else parse_arpa(arpa, "its language model"),
         history=description.history,
     )
     _check_vocabulary(model)
@@ -175,6 +185,17 @@ def _check_units(units: Units) -> None:
         and bool((table <= 1e-3).all() and table[:, 1].isfinite().all())
         and all(units.allowed[rows.start][ENTER] for rows in units.rows.values()),
         "its units do not match its transitions",
+    )
+
+
+def _check_densities(units: Units, tying: Tensor | None, densities: int) -> None:
+    rows, count = len(units.transitions), len(units.names)
+    _require(
+        densities == rows
+        if tying is None
+        else (tying.shape, tying.dtype) == ((rows, count, count), torch.int32)
+        and 0 <= int(tying.min()) <= int(tying.max()) < densities >= rows,
+        "its densities do not match its states",
     )
 
 

@@ -1,5 +1,6 @@
 """Recipes: the TOML files that say what to train and how. docs/config.md describes each key."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -12,6 +13,9 @@ from odessa_torch.common.text import normalise
 from odessa_torch.corpus.folders import IGNORE_FOLDER, audio_files
 from odessa_torch.corpus.reading import BATCH_FRAMES
 from odessa_torch.features import FeatureSettings
+from odessa_torch.hmm.full_gaussians import FullGaussians
+from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.language.ngram import Smoothing
 from odessa_torch.model import DecodingSettings
 
 
@@ -19,7 +23,7 @@ from odessa_torch.model import DecodingSettings
 class ModelSettings:
     """The `[model]` table."""
 
-    units: Literal["phrases", "words", "templates"] = "phrases"
+    units: Literal["phrases", "words", "phones", "letters", "templates"] = "phrases"
     connected: bool | None = None
     states: int = within(0, 0, 500)
     states_for: dict[str, int] = field(default_factory=dict, metadata={"range": (1, 500)})
@@ -30,7 +34,42 @@ class ModelSettings:
     covariance_prior: float = within(100.0, 1, 1e6)
     components: int = within(1, 1, 1_024)
     frames_per_component: float = within(100.0, 1, 1e6)
+    tied_states: int = within(0, 0, 30_000)
+    tied_components: int = within(8, 1, 1_024)
     silence_states: int = within(1, 1, 10)
+
+    @property
+    def has_subwords(self) -> bool:
+        return self.units in ("phones", "letters")
+
+    def shaped(self, gaussians: Gaussians) -> Gaussians:
+        """Diagonal Gaussians with the kind of covariance that is asked for."""
+        if self.covariance == "full":
+            return FullGaussians.from_diagonal(gaussians, self.covariance_prior)
+        return gaussians
+
+
+@dataclass(frozen=True)
+class LanguageSettings:
+    """The `[language]` table."""
+
+    lexicon: Path | None = None
+    cmudict: bool = False
+    lm: Path | None = None
+    order: int = within(0, 0, 5)
+    smoothing: Smoothing = "interpolated"
+    discount: float = within(0.75, 0.01, 0.99)
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    """The `[network]` table."""
+
+    epochs: int = within(0, 0, 1_000)
+    width: int = within(192, 8, 4_096)
+    layers: int = within(4, 1, 32)
+    dropout: float = within(0.1, 0, 0.9)
+    learning_rate: float = within(0.002, 1e-6, 1)
 
 
 @dataclass(frozen=True)
@@ -69,12 +108,15 @@ class RejectionSettings:
 class Recipe:
     data: Path | None = None
     out: Path | None = None
+    base: Path | None = None
     phrases: tuple[str, ...] = ()
     wake: str = ""
     seed: int = within(0, 0, 2**32 - 1)
     features: FeatureSettings = field(default_factory=FeatureSettings)
     augment: AugmentSettings = field(default_factory=AugmentSettings)
     model: ModelSettings = field(default_factory=ModelSettings)
+    language: LanguageSettings = field(default_factory=LanguageSettings)
+    network: NetworkSettings = field(default_factory=NetworkSettings)
     templates: TemplateSettings = field(default_factory=TemplateSettings)
     training: TrainingSettings = field(default_factory=TrainingSettings)
     rejection: RejectionSettings = field(default_factory=RejectionSettings)
@@ -85,6 +127,30 @@ class Recipe:
             raise OdessaError(
                 f"model.connected cannot be true when the units are {self.model.units}."
             )
+        if (self.model.tied_states or self.network.epochs) and not self.model.has_subwords:
+            raise OdessaError(
+                "model.tied_states and network.epochs need units of phones or letters."
+            )
+
+    def overridden(
+        self,
+        data: Path | None = None,
+        out: Path | None = None,
+        wake: str | None = None,
+        lexicon: Path | None = None,
+        lm: Path | None = None,
+        ignore: Sequence[Path] = (),
+    ) -> "Recipe":
+        """The recipe with what the command line gives in place of its own settings."""
+        language = self.language
+        return replace(
+            self,
+            data=data or self.data,
+            out=out or self.out,
+            wake=self.wake if wake is None else normalise(wake),
+            language=replace(language, lexicon=lexicon or language.lexicon, lm=lm or language.lm),
+            rejection=replace(self.rejection, ignore=(*self.rejection.ignore, *ignore)),
+        )
 
     @property
     def ignored(self) -> list[Path]:

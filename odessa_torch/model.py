@@ -1,20 +1,24 @@
 """A model: everything that is needed to recognise speech, and nothing else."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal, Self
 
 import torch
 from torch import Tensor
 
+from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.settings import within
 from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm.emissions import Emissions
 from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.graph import Graph
+from odessa_torch.hmm.graph import Graph, Ints
 from odessa_torch.hmm.units import Units
-from odessa_torch.language.compiler import Pronunciation, compile_graph
+from odessa_torch.language.compiler import compile_graph
 from odessa_torch.language.grammar import Grammar, sentence, word_loop
+from odessa_torch.language.lexicon import Pronunciation, english, letters, read_lexicon
+from odessa_torch.language.ngram import NGrams
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class DecodingSettings:
     filler_cost: float = within(3.0, 0, 1e6)
     beam: float = within(250.0, 0.01, float("inf"))
     acoustic_scale: float = within(1.0, 1e-4, 1e4)
+    language_scale: float = within(12.0, 0, 1e4)
     insertion_penalty: float = within(50.0, -1e4, 1e4)
     margin: float = within(15.0, 0, 1e6)
     worst_frame: float = within(7.0, 1, 1e6)
@@ -58,6 +63,8 @@ class Model:
     background: Gaussians | None = None
     thresholds: Mapping[str, Thresholds] = field(default_factory=dict)
     decoding: DecodingSettings = field(default_factory=DecodingSettings)
+    tying: Ints | None = None  # (rows, left unit, right unit): the density of a state in context
+    language_model: NGrams | None = None
     history: tuple[Iteration, ...] = ()
 
     @property
@@ -74,10 +81,35 @@ class Model:
         """The density between connected words: the filler, if there is a background for it."""
         return self.filler if self.background else None
 
+    @property
+    def has_subwords(self) -> bool:
+        """Whether its units are phones or letters, from which new words can be made."""
+        return any(len(ways[0]) > 1 for ways in self.lexicon.values())
+
     def to(self, device: torch.device | str) -> Self:
         background = self.background and self.background.to(device)
         units, emissions = self.units.to(device), self.emissions.to(device)
         return replace(self, units=units, emissions=emissions, background=background)
+
+    def with_words(self, words: Iterable[str], lexicon: Path | None = None) -> Self:
+        """The model with those of `words` added that its units can spell.
+
+        The file `lexicon` comes first, then the model's own entries, then CMUdict or the letters.
+        """
+        wanted, units = set(words), set(self.units.names)
+        given = read_lexicon(lexicon, wanted) if lexicon else {}
+        for word, ways in given.items():
+            if strangers := {unit for way in ways for unit in way} - units:
+                raise OdessaError(
+                    f"{lexicon}: {word!r} has the unit {min(strangers)!r}, which the model lacks. "
+                    f"It has: {' '.join(self.units.names[1:])}"
+                )
+        rest = wanted - self.lexicon.keys() - given.keys() if self.has_subwords else set()
+        guesses = (letters if units.isdisjoint(("AH", "EH", "IY")) else english)(sorted(rest))
+        usable = {word: [w for w in ways if units.issuperset(w)] for word, ways in guesses.items()}
+        return replace(
+            self, lexicon={**self.lexicon, **{k: v for k, v in usable.items() if v}, **given}
+        )
 
     def words(self, text: str) -> list[str]:
         """The lexicon's entries for `text`: itself where it is modelled whole, else its words."""
@@ -95,10 +127,15 @@ class Model:
 
     def sentences(self) -> Grammar:
         """What connected speech may consist of."""
-        return word_loop(list(self.lexicon), -self.decoding.insertion_penalty)
+        settings = self.decoding
+        if self.language_model is None:
+            return word_loop(list(self.lexicon), -settings.insertion_penalty)
+        return self.language_model.grammar(
+            self.lexicon, settings.language_scale, settings.insertion_penalty
+        )
 
     def graph(self, grammar: Grammar, filler: int | None = None) -> Graph:
-        return compile_graph(grammar, self.lexicon, self.units, None, filler)
+        return compile_graph(grammar, self.lexicon, self.units, self.tying, filler)
 
     def graph_of(self, text: str, filler: int | None = None) -> Graph:
         return self.graph(sentence(self.words(text)), filler)
@@ -115,12 +152,7 @@ class Model:
         if self.background:
             background = self.background.scores(features, lengths)
         else:
-            background = rival_score(scores)
+            background = self.emissions.background(scores)
         filler = torch.maximum(silence, background - self.decoding.filler_cost)
         ratios = torch.cat([scores, filler], dim=2).sub_(torch.maximum(silence, background))
         return ratios.clamp_(min=-self.decoding.worst_frame)
-
-
-def rival_score(scores: Tensor) -> Tensor:
-    """A stand-in for a background model: the score that a twentieth of the densities reach."""
-    return scores.topk(1 + scores.shape[2] // 20, sorted=False).values.amin(2, keepdim=True)

@@ -57,7 +57,7 @@ def strings(tmp_path_factory, odessa):
         "--out",
         folder / "m",
     )
-    assert "16 strings of the words" in run.err
+    assert "3 units on 16 strings" in run.err
     return folder, truth[-2:]
 
 

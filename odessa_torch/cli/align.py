@@ -15,6 +15,9 @@ from odessa_torch.recognition.alignment import align_files
 def run(arguments: Namespace) -> int:
     model = open_model(arguments.model, arguments.device)
     utterances = read_corpus(arguments.data, model.phrases)
+    model = model.with_words(
+        {w for u in utterances for w in model.words(u.text)}, arguments.lexicon
+    )
     check_writable(arguments.out / "words.ctm")
     names, lines = recording_names([item.path for item in utterances]), []
     for name, alignment in zip(names, align_files(model, utterances), strict=True):

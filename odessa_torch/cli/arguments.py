@@ -16,22 +16,37 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"odessa {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, job: str, *options: Callable[[ArgumentParser], None]) -> None:
+    def command(
+        name: str, job: str, *options: Callable[[ArgumentParser], None], computes: bool = True
+    ) -> None:
         sub = commands.add_parser(name, help=job, description=job, allow_abbrev=False)
         for add in options:
             add(sub)
-        sub.add_argument("--device", default="auto", help="auto (default), cpu, cuda[:N] or mps")
+        if computes:
+            sub.add_argument(
+                "--device", default="auto", help="auto (default), cpu, cuda[:N] or mps"
+            )
 
     judging = (_model, _sensitivity, _verbose)
     command(
         "listen", "Wait for the wake word, then take a command.", *judging, _wake, _json, _listen
     )
     command("enroll", "Record your own phrases and train on them.", _enroll, _out, _wake, _mic)
-    command("train", "Train a model from a recipe.", _train, _out, _wake)
+    command("train", "Train a model from a recipe.", _train, _out, _wake, _lexicon, _lm)
     command("recognize", "Name the phrase in each file.", *judging, _json, _closed, _audio)
     command("transcribe", "Write down connected speech.", _model, _search, _json, _audio)
     command("evaluate", "Measure a model on a labelled set.", _model, _data, _evaluate, _search)
-    command("align", "Find when each word of a transcript was said.", _model, _data, _align)
+    command(
+        "align", "Find when each word of a transcript was said.", _model, _data, _align, _lexicon
+    )
+    command(
+        "lm",
+        "Count an n-gram language model, or measure one.",
+        _ngrams,
+        _lexicon,
+        _json,
+        computes=False,
+    )
     command("serve", "Serve Home Assistant over the Wyoming protocol.", *judging, _wake, _serve)
     return parser
 
@@ -100,7 +115,36 @@ def _align(parser: ArgumentParser) -> None:
     )
 
 
+def _ngrams(parser: ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "--data", type=Path, metavar="PATH", help="a manifest, or a .txt of sentences"
+    )
+    source.add_argument("--lm", type=Path, metavar="FILE", help="an ARPA file to measure instead")
+    parser.add_argument("--order", type=_within(1, 5), default=3, help="(default 3)")
+    parser.add_argument("--smoothing", choices=["interpolated", "backoff"], default="interpolated")
+    parser.add_argument("--discount", type=_within(0.01, 0.99), default=0.75, help="(default 0.75)")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="the ARPA file to write")
+    parser.add_argument(
+        "--test", type=Path, metavar="PATH", help="text to report the perplexity of"
+    )
+
+
+def _lexicon(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--lexicon", type=Path, metavar="FILE", help="pronunciations, a word a line"
+    )
+
+
+def _lm(parser: ArgumentParser) -> None:
+    parser.add_argument("--lm", type=Path, metavar="FILE", help="a language model in ARPA format")
+
+
 def _search(parser: ArgumentParser) -> None:
+    _lm(parser)
+    _lexicon(parser)
+    parser.add_argument("--language-scale", type=_within(0.0, 1e4), metavar="SCALE")
+    parser.add_argument("--acoustic-scale", type=_within(1e-4, 1e4), metavar="SCALE")
     parser.add_argument("--beam", type=_within(0.01, float("inf")), help="inf is exact")
     parser.add_argument(
         "--insertion-penalty", type=_within(-1e4, 1e4), metavar="COST", help="of a word"
@@ -120,7 +164,9 @@ _MIC_HELP = "a microphone's number or part of its name"
 
 
 def _model(parser: ArgumentParser) -> None:
-    parser.add_argument("--model", type=Path, help="a model file (default: your latest)")
+    parser.add_argument(
+        "--model", type=Path, help="a model file (default: your latest, else the starter model)"
+    )
 
 
 def _out(parser: ArgumentParser) -> None:

@@ -3,9 +3,8 @@
 from argparse import Namespace
 from typing import Any
 
-from odessa_torch.checkpoint import open_model
+from odessa_torch.cli.overrides import open_for_search
 from odessa_torch.cli.terminal import say, say_json
-from odessa_torch.cli.transcribe import with_search_flags
 from odessa_torch.common.files import check_writable, write_atomically
 from odessa_torch.common.progress import log
 from odessa_torch.corpus.reading import read_corpus
@@ -14,7 +13,7 @@ from odessa_torch.evaluation.report import render_report
 
 
 def run(arguments: Namespace) -> int:
-    model = with_search_flags(open_model(arguments.model, arguments.device), arguments)
+    model = open_for_search(arguments)
     utterances = read_corpus(arguments.data, model.phrases)
     if arguments.report:
         check_writable(arguments.report)

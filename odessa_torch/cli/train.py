@@ -1,7 +1,6 @@
 """`odessa train`."""
 
 from argparse import Namespace
-from dataclasses import replace
 
 from odessa_torch.cli.terminal import say
 from odessa_torch.config import load_recipe
@@ -9,12 +8,7 @@ from odessa_torch.training.pipeline import train_and_save
 
 
 def run(arguments: Namespace) -> int:
-    flags = {name: getattr(arguments, name) for name in ("data", "out", "wake")}
-    recipe = load_recipe(arguments.config)
-    recipe = replace(
-        recipe,
-        rejection=replace(recipe.rejection, ignore=(*recipe.rejection.ignore, *arguments.ignore)),
-        **{name: value for name, value in flags.items() if value is not None},
-    )
+    flags = ("data", "out", "wake", "lexicon", "lm", "ignore")
+    recipe = load_recipe(arguments.config).overridden(**{f: getattr(arguments, f) for f in flags})
     say(f"Saved {train_and_save(recipe, arguments.device)}")
     return 0

@@ -2,21 +2,20 @@
 
 import sys
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from odessa_torch.audio.files import at_rate, stream_file, stream_raw
 from odessa_torch.audio.types import LIVE_RATE
-from odessa_torch.checkpoint import open_model
+from odessa_torch.cli.overrides import open_for_search
 from odessa_torch.cli.terminal import say, say_json
 from odessa_torch.common.errors import AudioError
 from odessa_torch.common.progress import log, progress
-from odessa_torch.model import Model
 from odessa_torch.recognition.transcriber import Transcriber, Word
 
 
 def run(arguments: Namespace) -> int:
-    model = with_search_flags(open_model(arguments.model, arguments.device), arguments)
+    model = open_for_search(arguments)
     transcriber, rate, status = Transcriber(model), model.features.sample_rate, 0
     for path in progress(arguments.audio, "Transcribing", "file"):
         if path == "-":
@@ -37,13 +36,6 @@ def run(arguments: Namespace) -> int:
             if arguments.json:
                 say_json({"path": path, "text": None, "error": str(error)})
     return status
-
-
-def with_search_flags(model: Model, arguments: Namespace) -> Model:
-    """The model with the search settings that the command line overrides."""
-    flags = {name: getattr(arguments, name) for name in ("beam", "insertion_penalty")}
-    given = {name: value for name, value in flags.items() if value is not None}
-    return replace(model, decoding=replace(model.decoding, **given))
 
 
 def _print(path: str, words: list[Word], as_json: bool) -> None:

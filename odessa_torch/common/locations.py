@@ -12,6 +12,7 @@ _INSTALLED = (_PACKAGE / "configs").is_dir()
 
 RECIPES = (_PACKAGE if _INSTALLED else _PACKAGE.parent) / "configs"
 SHIPPED = _PACKAGE / "shipped"
+STARTER = SHIPPED / f"starter{MODEL_SUFFIX}"
 
 
 def home() -> Path:

@@ -1,6 +1,6 @@
 """Padded batches of features, kept for the many passes that training makes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import torch
@@ -43,6 +43,9 @@ class FeatureStore:
 
     def add(self, batch: Batch) -> None:
         self._batches.append(replace(batch, features=batch.features.to(self.device)))
+
+    def shuffled(self, order: Iterable[int]) -> Iterator[Batch]:
+        return (self._batches[index] for index in order)
 
     def __len__(self) -> int:
         return len(self._batches)

@@ -14,6 +14,7 @@ from odessa_torch.features import FRAME_RATE, FrontEnd
 from odessa_torch.hmm import recursions
 from odessa_torch.hmm.graph import NO_WORD, Graph, Ints
 from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.language.lexicon import missing_words
 from odessa_torch.model import Model
 from odessa_torch.recognition.files import map_files
 from odessa_torch.recognition.transcriber import Word
@@ -38,7 +39,10 @@ def align_files(model: Model, utterances: Sequence[Utterance]) -> Iterator[Align
     alignments = map_files(work, [item.path for item in usable], model, width)
     for item in utterances:
         if unknown := model.unknown_words(item.text):
-            yield AudioError(f"{item.path}: the model has no word {unknown[0]!r}. Train with it.")
+            untrained = f"the model has no word {unknown[0]!r}. Train with it."
+            yield AudioError(
+                f"{item.path}: {missing_words(unknown) if model.has_subwords else untrained}"
+            )
         else:
             yield next(alignments)
 
@@ -65,9 +69,7 @@ def align_clips(
 
 def _read(model: Model, graph: Graph, path: Ints, text: str, duration: Seconds) -> Alignment:
     labels, rows = graph.labels[path], graph.rows[path]
-    units = np.arange(len(model.units.sizes)).repeat(model.units.sizes)[rows]
-    new_word = np.diff(labels) != 0
-    new_unit = new_word | (np.diff(units) != 0) | (np.diff(rows) < 0)
+    new_word, new_unit = np.diff(labels) != 0, model.units.beginnings(rows, labels)[1:]
 
     def spans(changes: np.ndarray, numbers: Ints, names: Sequence[str]) -> list[Word]:
         edges = [0, *(np.flatnonzero(changes) + 1).tolist(), len(path)]
@@ -79,6 +81,6 @@ def _read(model: Model, graph: Graph, path: Ints, text: str, duration: Seconds) 
 
     words, parts = (
         spans(new_word, labels, model.words(text)),
-        spans(new_unit, units, model.units.names),
+        spans(new_unit, model.units.owners[rows], model.units.names),
     )
     return Alignment(duration, words, parts, np.where(labels == NO_WORD, -1, path))

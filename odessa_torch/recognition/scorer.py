@@ -119,7 +119,6 @@ class PhraseScorer:
 
         steps = torch.arange(scores.shape[1], device=scores.device)
         valid = steps < lengths.to(scores.device)[:, None, None]
-        states = states.clamp_(0, self._bank.size - 1)  # An impossible path may stray.
         spoken = self._is_speech[states] & valid
         first = torch.where(spoken, steps, len(steps)).amin(2, keepdim=True)
         last = (steps * spoken).amax(2, keepdim=True)

@@ -15,7 +15,7 @@ from odessa_torch.corpus.store import Batch
 from odessa_torch.hmm import recursions
 from odessa_torch.hmm.emissions import Trainable
 from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.graph import Graph
+from odessa_torch.hmm.graph import Graph, Ints
 from odessa_torch.hmm.trellis import Trellis
 from odessa_torch.model import Iteration, Model
 from odessa_torch.training.examples import Examples
@@ -56,6 +56,7 @@ class Statistics(NamedTuple):
 class Supervision:
     """The graphs of one batch's transcripts, and the densities that they read."""
 
+    graphs: list[Graph]
     trellis: Trellis
     densities: Tensor  # (batch, chosen)
     columns: Tensor | None  # (batch, states) into `densities`; None if that has one for each state
@@ -74,9 +75,11 @@ class Supervision:
 
         unique = [np.unique(graph.densities, return_inverse=True) for graph in distinct]
         if max(len(values) for values, _ in unique) > 0.75 * trellis.states:
-            return Supervision(trellis, table([graph.densities for graph in distinct]), None)
+            return Supervision(
+                graphs, trellis, table([graph.densities for graph in distinct]), None
+            )
         densities, columns = (table(list(rows)) for rows in zip(*unique, strict=True))
-        return Supervision(trellis, densities, columns)
+        return Supervision(graphs, trellis, densities, columns)
 
     def by_state(self, scores: Tensor) -> Tensor:
         if self.columns is None:
@@ -136,6 +139,19 @@ def accumulate(
         torch.where(fits, occupancy.log_likelihood, 0.0).sum(),
         (fits * batch.lengths.to(fits.device)).sum(),
     )
+
+
+@torch.inference_mode()
+def best_paths(model: Model, data: Supervised) -> Iterator[tuple[int, Tensor, Graph, Ints]]:
+    """Forced alignment: each take that fits, with its features, its graph and its states."""
+    for batch, supervision in data:
+        scores = _trainable(model).expectation(batch.features, supervision.densities)[0]
+        trellis = supervision.trellis.weighted(model.units.parameters)
+        totals, states, _ = recursions.viterbi(supervision.by_state(scores), trellis, batch.lengths)
+        paths = states[:, 0].cpu().numpy()
+        for row in totals[:, 0].isfinite().nonzero().flatten().tolist():
+            take, length = int(batch.takes[row]), int(batch.lengths[row])
+            yield take, batch.features[row, :length], supervision.graphs[row], paths[row, :length]
 
 
 def _confine(scores: Tensor, batch: Batch, is_speech: Tensor) -> None:

@@ -1,5 +1,6 @@
 """Turning a corpus into the stored features that training passes over."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -82,13 +83,13 @@ def fit_band(settings: FeatureSettings, utterances: Sequence[Utterance]) -> Feat
 
 
 def load_examples(
-    utterances: Sequence[Utterance], recipe: Recipe, device: torch.device
+    utterances: Sequence[Utterance], recipe: Recipe, device: torch.device, quiet: bool = False
 ) -> Examples:
-    """Read every file once. One that cannot be used is named and skipped."""
+    """Read every file once. One that cannot be used is skipped, and named unless `quiet`."""
     settings = recipe.features
     examples = Examples(utterances, {}, FeatureStore(device))
     front_end = FrontEnd(settings, device)
-    clips = _read(examples, recipe)
+    clips = _read(examples, recipe, quiet)
     for batch in batches(
         clips, lambda c: settings.frames(len(c.samples)), recipe.training.batch_frames
     ):
@@ -101,7 +102,7 @@ def load_examples(
     return examples
 
 
-def _read(examples: Examples, recipe: Recipe) -> Iterator[_Clip]:
+def _read(examples: Examples, recipe: Recipe, quiet: bool) -> Iterator[_Clip]:
     indices = range(len(examples.utterances))
     copies = min(recipe.augment.copies, recipe.augment.max_copies / len(indices))
 
@@ -113,7 +114,7 @@ def _read(examples: Examples, recipe: Recipe) -> Iterator[_Clip]:
 
     for clips in progress(parallel_map(prepare, indices), "Reading", "file", len(indices)):
         if isinstance(clips, AudioError):
-            log.warning("skipped %s", clips)
+            log.log(logging.DEBUG if quiet else logging.WARNING, "skipped %s", clips)
             continue
         index, _, samples, (start, end) = clips[0]
         frames = recipe.features.frames(len(samples))

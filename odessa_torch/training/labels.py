@@ -14,13 +14,13 @@ from odessa_torch.training.examples import Examples
 def labelled_utterances(recipe: Recipe) -> list[Utterance]:
     """The recipe's data, less what has no label or one outside the vocabulary."""
     if recipe.data is None:
-        raise OdessaError("the recipe names no recordings. Give a folder or manifest with --data.")
-    usable = []
+        raise OdessaError("the recipe names no recordings. Give --data, or list English phrases.")
+    usable, is_closed = [], not (recipe.model.connected or recipe.model.has_subwords)
     for utterance in read_corpus(recipe.data, recipe.phrases):
         path, text = utterance.path, utterance.text
         if not text:
             log.warning("skipped %s: it has no label.", path)
-        elif recipe.phrases and text not in recipe.phrases and not recipe.model.connected:
+        elif recipe.phrases and text not in recipe.phrases and is_closed:
             hint = suggest(text, recipe.phrases)
             log.warning("skipped %s: its label %r is not in the vocabulary. %s", path, text, hint)
         else:
@@ -37,6 +37,8 @@ def is_connected(recipe: Recipe, utterances: Sequence[Utterance]) -> bool:
     """Whether the labels are free strings of words, not takes of a few fixed phrases."""
     if recipe.model.connected is not None:
         return recipe.model.connected
+    if recipe.model.has_subwords:
+        return True
     if recipe.phrases or recipe.model.units != "words":
         return False
     texts = {utterance.text for utterance in utterances}
@@ -62,9 +64,10 @@ def drop_short_takes(model: Model, examples: Examples) -> None:
             )
 
 
-def require_takes(examples: Examples, phrases: Sequence[str], connected: bool) -> None:
+def require_takes(examples: Examples, recipe: Recipe) -> None:
+    phrases = [] if recipe.model.has_subwords else list(recipe.phrases)
     texts = {examples.utterances[index].text for index in examples.takes}
-    if connected:
+    if recipe.model.connected:
         phrases, texts = words_of(phrases), set(words_of(texts))
     if missing := [phrase for phrase in phrases if phrase not in texts]:
         names = ", ".join(map(repr, missing[:10]))

@@ -1,43 +1,73 @@
 """The stages that a recipe chains, each a change to the model followed by EM."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from torch import Tensor
 
 from odessa_torch.config import Recipe
 from odessa_torch.model import Model
-from odessa_torch.training import em
-from odessa_torch.training.examples import Examples
+from odessa_torch.training import em, start
+from odessa_torch.training.examples import Examples, load_examples
+from odessa_torch.training.hybrid import train_network
+from odessa_torch.training.tying import tie_triphones
 
 
 @dataclass(frozen=True)
 class Trainer:
+    """Runs the stages that a model's history does not show as finished."""
+
     recipe: Recipe
     examples: Examples
     floor: Tensor  # the least variance of each feature
+    on_progress: Callable[[Model], None] = lambda model: None
 
-    def grow_mixtures(self, model: Model) -> Model:
-        """Train single Gaussians, then double them for as long as the data can fill them."""
+    def run(self, model: Model) -> Model:
+        settings = self.recipe.model
+        if not model.history:
+            model = start.segment_uniformly(model, self.examples, self.floor)
         data = em.Supervised(self.examples, model.graph_of)
-        model = self._converge(model, data, "1 Gaussian", self.recipe.training.iterations)
-        size, most = 1, self.recipe.model.components
-        while size < most and self._wanted(model, most).max() > size:
-            size = min(2 * size, most)
-            model = self._split(model, size)
-            model = self._converge(
-                model, data, f"{size} Gaussians", self.recipe.training.split_iterations
-            )
+        if model.tying is None and not self._is_hybrid(model):
+            model = self._grow_mixtures(model, data, "", settings.components)
+            if settings.tied_states:
+                model = tie_triphones(model, data, settings, self.floor)
+                data = em.Supervised(self.examples, model.graph_of)
+        if settings.tied_states and not self._is_hybrid(model):
+            model = self._grow_mixtures(model, data, "triphones, ", settings.tied_components)
+        if self.recipe.network.epochs and not self._is_hybrid(model):
+            copies = load_examples(self.examples.utterances, self.recipe, model.device, quiet=True)
+            model = train_network(model, data, copies, self.recipe)
+            self.on_progress(model)
         return model
 
-    def _wanted(self, model: Model, most: int) -> Tensor:
-        frames = em.gaussians_of(model).frames
-        return (frames / self.recipe.model.frames_per_component).long().clamp(1, most)
-
-    def _split(self, model: Model, size: int) -> Model:
-        return replace(model, emissions=em.gaussians_of(model).split(self._wanted(model, size)))
+    def _grow_mixtures(self, model: Model, data: em.Supervised, prefix: str, most: int) -> Model:
+        """Train single Gaussians, then double them for as long as the data can fill them."""
+        settings = self.recipe.training
+        first = settings.split_iterations if prefix else settings.iterations
+        model, size = self._converge(model, data, f"{prefix}1 Gaussian", first), 1
+        while size < most:
+            smaller, size = size, min(2 * size, most)
+            stage = f"{prefix}{size} Gaussians"
+            if all(step.stage != stage for step in model.history):
+                gaussians = em.gaussians_of(model)
+                wanted = (
+                    (gaussians.frames / self.recipe.model.frames_per_component)
+                    .long()
+                    .clamp(1, size)
+                )
+                if wanted.max() <= smaller:
+                    break
+                model = replace(model, emissions=gaussians.split(wanted))
+            model = self._converge(model, data, stage, settings.split_iterations)
+        return model
 
     def _converge(self, model: Model, data: em.Supervised, stage: str, iterations: int) -> Model:
-        settings = replace(self.recipe.training, iterations=iterations)
-        for latest in em.iterate(model, data, self.floor, settings, stage):
-            model = latest
+        if not any(step.stage == stage and step.stopped for step in model.history):
+            settings = replace(self.recipe.training, iterations=iterations)
+            for latest in em.iterate(model, data, self.floor, settings, stage):
+                self.on_progress(model := latest)
         return model
+
+    @staticmethod
+    def _is_hybrid(model: Model) -> bool:
+        return model.emissions.kind == "network"

@@ -1,7 +1,7 @@
 """The first model: units sized to the takes, and Gaussians from a uniform segmentation."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from statistics import median
 
@@ -12,7 +12,7 @@ from torch.nn.utils.rnn import pad_sequence
 from odessa_torch.common.errors import OdessaError, suggest
 from odessa_torch.config import ModelSettings
 from odessa_torch.hmm.units import SILENCE, Units
-from odessa_torch.language.compiler import Pronunciation
+from odessa_torch.language.lexicon import Pronunciation
 from odessa_torch.model import Model
 from odessa_torch.training.em import gaussians_of
 from odessa_torch.training.examples import Examples
@@ -20,28 +20,18 @@ from odessa_torch.training.examples import Examples
 _FEWEST_STATES, _MOST_STATES = 3, 100
 
 
-def spell(texts: Sequence[str], settings: ModelSettings) -> dict[str, list[Pronunciation]]:
-    """A lexicon in which each phrase, or each word, is a unit of its own."""
-    entries = texts if settings.units == "phrases" else " ".join(texts).split()
-    if SILENCE in entries:
-        raise OdessaError(f"{SILENCE} is reserved for silence. Remove it from the labels.")
-    return {entry: [(entry,)] for entry in sorted(set(entries))}
-
-
 def size_units(
     examples: Examples, lexicon: Mapping[str, Sequence[Pronunciation]], settings: ModelSettings
 ) -> Units:
     """Give each unit the states that its usual duration calls for, unless the recipe sets them."""
-    durations = defaultdict(list)
-    for index, take in examples.takes.items():
-        text = examples.utterances[index].text
-        words = [text] if text in lexicon else text.split()
-        for word in words:  # Until there is an alignment, letters are the best guide to time.
-            durations[word].append(take.spoken * (len(word) + 1) / (len(text) + 1))
     sizes = {SILENCE: settings.silence_states}
-    for unit in lexicon:
-        automatic = round(median(durations[unit]) / settings.frames_per_state)
-        sizes[unit] = settings.states or min(max(automatic, _FEWEST_STATES), _MOST_STATES)
+    if settings.has_subwords:
+        names = sorted({unit for ways in lexicon.values() for way in ways for unit in way})
+        sizes |= dict.fromkeys(names, settings.states or _FEWEST_STATES)
+    else:
+        for unit, frames in _usual_durations(examples, lexicon).items():
+            automatic = round(frames / settings.frames_per_state)
+            sizes[unit] = settings.states or min(max(automatic, _FEWEST_STATES), _MOST_STATES)
     for unit in settings.states_for.keys() - sizes.keys():
         raise OdessaError(
             f"model.states_for names {unit!r}, which is no unit. {suggest(unit, sizes)}"
@@ -49,6 +39,16 @@ def size_units(
     return Units.create(
         sizes | settings.states_for, settings.topology == "bakis", settings.entry_states
     )
+
+
+def _usual_durations(examples: Examples, entries: Collection[str]) -> dict[str, float]:
+    durations = defaultdict(list)
+    for index, take in examples.takes.items():
+        text = examples.utterances[index].text
+        for word in [text] if text in entries else text.split():
+            # Until there is an alignment, letters are the best guide to time.
+            durations[word].append(take.spoken * (len(word) + 1) / (len(text) + 1))
+    return {entry: median(durations[entry] or [0]) for entry in entries}
 
 
 def segment_uniformly(model: Model, examples: Examples, floor: Tensor) -> Model:

@@ -10,8 +10,8 @@ from odessa_torch.config import Recipe
 from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm.templates import TEMPLATES
 from odessa_torch.hmm.units import SILENCE, Units
-from odessa_torch.language.compiler import Pronunciation
-from odessa_torch.model import Model, Thresholds, rival_score
+from odessa_torch.language.lexicon import Pronunciation
+from odessa_torch.model import Model, Thresholds
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.training import em
 from odessa_torch.training.examples import Examples
@@ -44,11 +44,12 @@ def train_templates(recipe: Recipe, examples: Examples, phrases: tuple[str, ...]
     free = units.transitions.masked_fill(units.transitions.isfinite(), 0.0)
     frames, kind = torch.cat([*templates.values()]), TEMPLATES[settings.distance]
     sample = frames[None, :: max(1, len(frames) // 1_000)]
-    spread = -rival_score(-kind.distances(sample, frames[None])).median()
+    unscaled = kind(frames, frames.new_ones(()))
+    spread = -unscaled.background(-kind.distances(sample, frames[None])).median()
     model = Model(
         recipe.features,
         replace(units, transitions=free).to(frames.device),
-        kind(frames, _SPREAD / spread.clamp(min=1e-6)),
+        replace(unscaled, scale=_SPREAD / spread.clamp(min=1e-6)),
         lexicon,
         phrases,
         recipe.wake,
