@@ -49,9 +49,9 @@ class _Description:
     wake: str
     thresholds: dict[str, Thresholds]
     history: tuple[Iteration, ...]
-    language_model: str | None  # as ARPA text
     unit_names: tuple[str, ...]
     unit_sizes: tuple[int, ...] = within((), 1, 10_000)
+    language_model: str | None = None  # as ARPA text
 
 
 def save_model(model: Model, path: Path) -> None:

@@ -34,6 +34,7 @@ class ModelSettings:
     covariance_prior: float = within(100.0, 1, 1e6)
     components: int = within(1, 1, 1_024)
     frames_per_component: float = within(100.0, 1, 1e6)
+    word_onsets: bool = False
     tied_states: int = within(0, 0, 30_000)
     tied_components: int = within(8, 1, 1_024)
     silence_states: int = within(1, 1, 10)
@@ -66,6 +67,7 @@ class NetworkSettings:
     """The `[network]` table."""
 
     epochs: int = within(0, 0, 1_000)
+    copies: int = within(0, 0, 200)
     width: int = within(192, 8, 4_096)
     layers: int = within(4, 1, 32)
     dropout: float = within(0.1, 0, 0.9)
@@ -93,6 +95,7 @@ class TrainingSettings:
     variance_floor: float = within(0.05, 1e-6, 10)
     few_takes_floor: float = within(1.1, 0, 100)
     transition_floor: float = within(0.01, 0, 0.3)
+    memory_mb: float = within(128.0, 0, 1e9)
     batch_frames: int = within(BATCH_FRAMES, 100, 10_000_000)
 
 

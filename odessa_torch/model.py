@@ -17,7 +17,7 @@ from odessa_torch.hmm.graph import Graph, Ints
 from odessa_torch.hmm.units import Units
 from odessa_torch.language.compiler import compile_graph
 from odessa_torch.language.grammar import Grammar, sentence, word_loop
-from odessa_torch.language.lexicon import Pronunciation, english, letters, read_lexicon
+from odessa_torch.language.lexicon import Pronunciation, english, letters, mark_onsets, read_lexicon
 from odessa_torch.language.ngram import NGrams
 
 
@@ -57,7 +57,7 @@ class Model:
     features: FeatureSettings
     units: Units
     emissions: Emissions
-    lexicon: Mapping[str, Sequence[Pronunciation]]
+    lexicon: Mapping[str, Sequence[Pronunciation]]  # for phones, the commonest words first
     phrases: tuple[str, ...]
     wake: str = ""
     background: Gaussians | None = None
@@ -97,7 +97,7 @@ class Model:
         The file `lexicon` comes first, then the model's own entries, then CMUdict or the letters.
         """
         wanted, units = set(words), set(self.units.names)
-        given = read_lexicon(lexicon, wanted) if lexicon else {}
+        given = mark_onsets(read_lexicon(lexicon, wanted), units) if lexicon else {}
         for word, ways in given.items():
             if strangers := {unit for way in ways for unit in way} - units:
                 raise OdessaError(
@@ -106,6 +106,7 @@ class Model:
                 )
         rest = wanted - self.lexicon.keys() - given.keys() if self.has_subwords else set()
         guesses = (letters if units.isdisjoint(("AH", "EH", "IY")) else english)(sorted(rest))
+        guesses = mark_onsets(guesses, units)
         usable = {word: [w for w in ways if units.issuperset(w)] for word, ways in guesses.items()}
         return replace(
             self, lexicon={**self.lexicon, **{k: v for k, v in usable.items() if v}, **given}

@@ -34,10 +34,11 @@ class Event:
 
 
 def choose_wake(model: Model, wanted: str | None) -> str:
-    """The phrase asked for, else the model's wake word, else its only phrase, else nothing."""
+    """The phrase asked for, else the model's wake word, else "odessa", else its only phrase."""
     if wanted and wanted not in model.phrases:
         raise OdessaError(f"the model has no phrase {wanted!r}. {suggest(wanted, model.phrases)}")
-    return wanted or model.wake or (model.phrases[0] if len(model.phrases) == 1 else "")
+    obvious = [text for text in model.phrases if text == "odessa" or len(model.phrases) == 1]
+    return wanted or model.wake or next(iter(obvious), "")
 
 
 class Dialogue:

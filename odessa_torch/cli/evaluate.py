@@ -5,6 +5,7 @@ from typing import Any
 
 from odessa_torch.cli.overrides import open_for_search
 from odessa_torch.cli.terminal import say, say_json
+from odessa_torch.common import ranks
 from odessa_torch.common.files import check_writable, write_atomically
 from odessa_torch.common.progress import log
 from odessa_torch.corpus.reading import read_corpus
@@ -13,6 +14,12 @@ from odessa_torch.evaluation.report import render_report
 
 
 def run(arguments: Namespace) -> int:
+    with ranks.joined(arguments.device) as device:
+        arguments.device = str(device)
+        return _evaluate(arguments)
+
+
+def _evaluate(arguments: Namespace) -> int:
     model = open_for_search(arguments)
     utterances = read_corpus(arguments.data, model.phrases)
     if arguments.report:
@@ -20,6 +27,8 @@ def run(arguments: Namespace) -> int:
     evaluation = evaluate(
         model, utterances, arguments.closed, arguments.sensitivity, arguments.connected
     )
+    if not ranks.is_first():
+        return 0
     (say_json if arguments.json else _describe)(evaluation.summary())
     if arguments.report:
         subject = f"{arguments.model or 'The default model'} on {arguments.data}"

@@ -2,6 +2,7 @@
 
 import codecs
 import unicodedata
+from itertools import islice
 from pathlib import Path
 
 from odessa_torch.common.errors import OdessaError
@@ -25,13 +26,12 @@ def read_text(path: Path, max_megabytes: int = 256) -> str:
 
     A legacy code page cannot be told from the bytes, so it is refused instead of guessed.
     """
-    limit = max_megabytes << 20
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = b"".join(islice(iter(lambda: file.read(1 << 20), b""), max_megabytes + 1))
     except OSError as error:
         raise OdessaError(f"{path}: {error.strerror}. Check the path.") from None
-    if len(data) > limit:
+    if len(data) > max_megabytes << 20:
         raise OdessaError(f"{path}: larger than {max_megabytes} MB. Is this the right file?")
     encoding = _encoding_of(data)
     try:

@@ -17,6 +17,7 @@ BATCH_FRAMES = 32_000
 _WINDOW_BATCHES = 4  # Clips are sorted within this many batches' worth, to bound the audio held.
 _SMALL_BATCH = 4_000  # Up to this many frames, padding costs less than another batch would.
 _MOST_PADDING = 0.25
+_FRAMES_SQUARED = 12_000_000  # Longer clips have longer graphs too, so fewer frames fit.
 
 
 def read_corpus(path: Path, vocabulary: Iterable[str] = ()) -> list[Utterance]:
@@ -53,7 +54,7 @@ def _cut(items: Sequence[T], frames: Callable[[T], int], limit: int) -> Iterator
     for item in sorted(items, key=frames, reverse=True):
         size, padded = frames(item), longest * (len(batch) + 1)
         wasteful = padded > _SMALL_BATCH and used + size < (1 - _MOST_PADDING) * padded
-        if batch and (padded > limit or wasteful):
+        if batch and (padded > min(limit, _FRAMES_SQUARED // max(longest, 1)) or wasteful):
             yield batch
             batch = []
         if not batch:

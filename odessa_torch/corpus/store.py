@@ -1,10 +1,16 @@
 """Padded batches of features, kept for the many passes that training makes."""
 
-from collections.abc import Iterable, Iterator
+import io
+import tempfile
+import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import BinaryIO
 
 import torch
 from torch import Tensor
+
+from odessa_torch.common.errors import OdessaError
 
 
 @dataclass(frozen=True)
@@ -37,18 +43,50 @@ class Batch:
 
 
 class FeatureStore:
-    def __init__(self, device: torch.device) -> None:
+    """Keeps features on the device up to a budget, and the rest in a temporary file."""
+
+    def __init__(self, device: torch.device, megabytes: float = float("inf")) -> None:
         self.device = device
+        self._room = megabytes * 2**20
         self._batches: list[Batch] = []
+        self._offsets: dict[int, int] = {}
+        self._file: BinaryIO | None = None
 
     def add(self, batch: Batch) -> None:
-        self._batches.append(replace(batch, features=batch.features.to(self.device)))
-
-    def shuffled(self, order: Iterable[int]) -> Iterator[Batch]:
-        return (self._batches[index] for index in order)
+        features = batch.features
+        if features.nbytes <= self._room:
+            self._room -= features.nbytes
+        else:
+            self._offsets[len(self)] = self._write(features)
+            features = torch.empty_like(features, device="meta")  # Only the shape stays.
+        self._batches.append(replace(batch, features=features))
 
     def __len__(self) -> int:
         return len(self._batches)
 
+    def __getitem__(self, index: int) -> Batch:
+        batch = self._batches[index]
+        if self._file is None or index not in self._offsets:
+            return batch
+        features = torch.empty(batch.features.shape)
+        self._file.seek(self._offsets[index])
+        self._file.readinto(features.numpy())  # type: ignore[attr-defined]
+        return replace(batch, features=features.to(self.device))
+
     def __iter__(self) -> Iterator[Batch]:
-        return iter(self._batches)
+        return map(self.__getitem__, range(len(self)))
+
+    def _write(self, features: Tensor) -> int:
+        try:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            offset = self._file.seek(0, io.SEEK_END)
+            self._file.write(features.cpu().contiguous().numpy().data)
+            self._file.flush()
+        except OSError as error:
+            raise OdessaError(
+                f"cannot cache features in {tempfile.gettempdir()} ({error.strerror}). "
+                "Set TMPDIR to a larger disk, or raise training.memory_mb."
+            ) from None
+        return offset

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from odessa_torch.audio.types import Samples
+from odessa_torch.common import ranks
 from odessa_torch.common.errors import AudioError, OdessaError
 from odessa_torch.common.progress import log
 from odessa_torch.corpus.utterance import Utterance
@@ -23,12 +24,17 @@ def evaluate(
 ) -> Evaluation:
     """Score every file: as one phrase, or as connected words if that is what the labels are."""
     connected = connected or _are_sentences(model, utterances)
+    own = utterances[ranks.own_share()]
     if connected:
-        results = _as_sentences(model, utterances)
+        results = _as_sentences(model, own)
     else:
-        results = _as_phrases(Judge(model, model.wake, sensitivity, closed), utterances)
+        results = _as_phrases(Judge(model, model.wake, sensitivity, closed), own)
+    numbered = dict(
+        ranks.concatenate([*zip(range(len(utterances))[ranks.own_share()], results, strict=True)])
+    )
     evaluation = Evaluation([], [], connected)
-    for item, result in zip(utterances, results, strict=True):
+    for number, item in enumerate(utterances):
+        result = numbered[number]
         if isinstance(result, AudioError):
             log.warning("skipped %s", result)
             evaluation.skipped.append((item.path, str(result)))
@@ -69,16 +75,16 @@ def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> Iterator[Outco
             *(len(strangers), strangers[0][:60]),
         )
 
-    def outcome(item: Utterance, matches: list[Match]) -> Outcome | None:
-        if (result := judge.best(matches)) is None:
-            return None
+    def outcome(item: Utterance, matches: list[Match]) -> Outcome:
+        result = judge.best(matches)  # None if it is too short for every phrase, which is a miss
+        heard, nearest = (result.text, result.nearest) if result else (None, None)
         margins = {m.text: m.score - thresholds[m.text] for m in matches if m.fits}
         expected = item.text if item.text in thresholds else None
         own = margins.pop(expected, float("-inf")) if expected else None
         other = max(margins.values(), default=None)
-        return Outcome(item.path, expected, result.text, result.nearest, own, other)
+        return Outcome(item.path, expected, heard, nearest, own, other)
 
-    def work(indices: list[int], clips: list[Samples]) -> list[Outcome | None]:
+    def work(indices: list[int], clips: list[Samples]) -> list[Outcome]:
         return [*map(outcome, (utterances[i] for i in indices), scorer.match_clips(clips))]
 
     return map_files(work, [item.path for item in utterances], model, scorer.states)

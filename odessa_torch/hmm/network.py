@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 import torch
 from torch import Tensor
-from torch.nn.functional import dropout, layer_norm, linear
+from torch.nn.functional import layer_norm, linear
 
 from odessa_torch.hmm.emissions import Emissions
 
@@ -88,20 +88,21 @@ class Network(Emissions):
         """The scores are ratios to p(frames) already."""
         return torch.zeros_like(scores[..., :1])
 
-    def logits(self, inputs: Tensor, drop: float = 0.0) -> Tensor:
-        """For standardised frames (batch, time, dimensions), less `context` at each end."""
+    def logits(self, inputs: Tensor, keep: Tensor | None = None) -> Tensor:
+        """For standardised frames (batch, time, dimensions), less `context` at each end.
+
+        In training, `keep` (batch, layers, width) is the dropout mask. It holds for all frames of a
+        chunk, since neighbouring frames would fill in for each other.
+        """
         hidden = linear(
             _splice(inputs, _INPUT_FRAMES, 1), self.input_weight, self.input_bias
         ).relu()
         width = hidden.shape[2:]
-        for weight, bias, step in zip(
-            self.hidden_weights, self.hidden_biases, self._dilations, strict=True
-        ):
-            change = linear(_splice(layer_norm(hidden, width), 3, step), weight, bias).relu()
-            if (
-                drop
-            ):  # One mask for all of a chunk's frames: neighbours would fill in for each other.
-                change = change * dropout(torch.ones_like(change[:, :1]), drop)
+        for layer, step in enumerate(self._dilations):
+            spliced = _splice(layer_norm(hidden, width), 3, step)
+            change = linear(spliced, self.hidden_weights[layer], self.hidden_biases[layer]).relu()
+            if keep is not None:
+                change = change * keep[:, layer, None].to(change.dtype)
             hidden = hidden[:, step:-step] + change
         return linear(layer_norm(hidden, width), self.output_weight, self.output_bias)
 

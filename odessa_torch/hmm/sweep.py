@@ -88,23 +88,33 @@ class Sweep:
             (self.scores[:, : max(cells - step, 0)].unbind(0), move[step:], whole[step:], whole)
             for step, (move, whole) in enumerate(zip(moves, moved, strict=True), 1)
         ]
-        starts, has_jumps = set(self.first_frames.tolist()), len(self.jump_weights) > 0
-        first_frames = self.first_frames.to(stay.device).repeat_interleave(cells // batch)
+        starts = self._starts()
+        add, combine, has_jumps = torch.add, semiring.add_, len(self.jump_weights) > 0
         arriving, peaks = torch.full_like(stay, LOG_ZERO), stay.new_zeros(frames, batch)
 
         for t, row in enumerate(rows):
             if t:
-                torch.add(rows[t - 1], stay, out=arriving)
+                add(rows[t - 1], stay, out=arriving)
                 for before, weights, out, whole in bands:
-                    torch.add(before[t - 1], weights, out=out)
-                    semiring.add_(arriving, whole)
+                    add(before[t - 1], weights, out=out)
+                    combine(arriving, whole)
                 if has_jumps:
                     jumped = rows[t - 1].index_select(0, self.jump_sources).add_(self.jump_weights)
                     arriving = semiring.scatter(arriving, self.jump_targets, jumped)
             if t in starts:
-                arriving = torch.where(first_frames == t, self.initial, arriving)
+                arriving.view(batch, -1).index_copy_(0, *starts[t])
             row.add_(arriving)
             if t % _RESCALE_EVERY == _RESCALE_EVERY - 1:
                 peaks[t] = by_clip[t].amax(1).nan_to_num_(neginf=0.0)
                 by_clip[t].sub_(peaks[t, :, None])
         return Lattice(by_clip, peaks.cumsum(0))
+
+    def _starts(self) -> dict[int, tuple[Tensor, Tensor]]:
+        """For each frame at which clips begin, those clips and their initial weights."""
+        frames, order = self.first_frames.sort(stable=True)
+        frames, counts = (part.tolist() for part in frames.unique_consecutive(return_counts=True))
+        order = order.to(self.initial.device)
+        initial = self.initial.view(len(order), -1).index_select(0, order)
+        return dict(
+            zip(frames, zip(order.split(counts), initial.split(counts), strict=True), strict=True)
+        )

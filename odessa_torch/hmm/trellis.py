@@ -118,8 +118,8 @@ def _band_count(graphs: Sequence[Graph]) -> int:
     steps = np.concatenate(
         [(a.targets - a.sources)[(a.sources >= 0) & (a.targets >= 0)] for a in arcs]
     )
-    skips, has_others = (steps == 2).mean(), ((steps < 0) | (steps > 2)).any()
-    return 3 if skips > (0.1 if has_others else 0) else 2
+    skips, has_others = (steps == 2).sum(), ((steps < 0) | (steps > 2)).any()
+    return 3 if skips > 0.1 * len(steps) * has_others else 2
 
 
 def _fill(arcs: Arcs, weights: np.ndarray, parameters: np.ndarray) -> Arcs:

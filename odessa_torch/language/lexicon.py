@@ -13,6 +13,8 @@ from odessa_torch.hmm.units import SILENCE
 Pronunciation = tuple[str, ...]
 Lexicon = dict[str, list[Pronunciation]]
 
+ONSET = "^"
+
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _STRESSED = re.compile(r"[AEIOU][A-Z][012]")
 _PUNCTUATION = '.,;:!?"“”'
@@ -58,6 +60,18 @@ def letters(words: Iterable[str]) -> Lexicon:
     """Each word as its letters, marks and digits."""
     spelt = {w: tuple(c for c in w if unicodedata.category(c)[0] in "LMN") for w in words}
     return {word: [units] for word, units in spelt.items() if units}
+
+
+def mark_onsets(lexicon: Lexicon, marked: Collection[str]) -> Lexicon:
+    """Give a word's first unit its word-initial form, where `marked` has one.
+
+    The T that begins the letter "t" is not the T in "eighty", and only this tells "a t" from that.
+    """
+
+    def mark(way: Pronunciation) -> Pronunciation:
+        return (ONSET + way[0], *way[1:]) if ONSET + way[0] in marked else way
+
+    return {word: list(map(mark, ways)) for word, ways in lexicon.items()}
 
 
 def missing_words(words: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """Back-off n-gram language models: counting, scoring, and the grammar that decoding searches."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import log, log10
 from typing import Literal, NamedTuple
@@ -14,6 +14,9 @@ Smoothing = Literal["interpolated", "backoff"]
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 NEVER = -99.0
 """What ARPA files write for the log of zero."""
+
+
+_TIE_BREAK = 1e-7
 
 
 class Perplexity(NamedTuple):
@@ -56,9 +59,12 @@ class NGrams:
                 history = (*history[-self.order :], word)
         return Perplexity(10 ** min(-total / max(scored, 1), 300), scored, unknown)
 
-    def grammar(self, vocabulary: Collection[str], scale: float, penalty: float) -> Grammar:
-        """A node for each history that the model tells apart, and an arc for each n-gram."""
-        words = [word for word in self.words if word in vocabulary]
+    def grammar(self, vocabulary: Iterable[str], scale: float, penalty: float) -> Grammar:
+        """A node for each history that the model tells apart, and an arc for each n-gram.
+
+        Words that sound the same and score the same resolve to the earlier in `vocabulary`.
+        """
+        words = [word for word in vocabulary if (word,) in self.log_probabilities]
         labels, scale = {word: label for label, word in enumerate(words)}, scale * log(10)
         following: dict[Gram, list[str]] = defaultdict(list)
         for gram in self.log_probabilities:
@@ -80,6 +86,7 @@ class NGrams:
         for source, history in enumerate(histories):  # It grows as nodes are reached.
             for word in filter(labels.__contains__, following.get(history, ())):
                 weight = scale * self.log_probabilities[(*history, word)] - penalty
+                weight -= _TIE_BREAK * labels[word]
                 arcs.append(WordArc(source, node((*history, word)), labels[word], weight))
             finals[source] = scale * self.score(history, END)
             if history:

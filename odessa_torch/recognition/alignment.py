@@ -14,7 +14,7 @@ from odessa_torch.features import FRAME_RATE, FrontEnd
 from odessa_torch.hmm import recursions
 from odessa_torch.hmm.graph import NO_WORD, Graph, Ints
 from odessa_torch.hmm.trellis import Trellis
-from odessa_torch.language.lexicon import missing_words
+from odessa_torch.language.lexicon import ONSET, missing_words
 from odessa_torch.model import Model
 from odessa_torch.recognition.files import map_files
 from odessa_torch.recognition.transcriber import Word
@@ -81,6 +81,10 @@ def _read(model: Model, graph: Graph, path: Ints, text: str, duration: Seconds) 
 
     words, parts = (
         spans(new_word, labels, model.words(text)),
-        spans(new_unit, model.units.owners[rows], model.units.names),
+        spans(
+            new_unit,
+            model.units.owners[rows],
+            [name.removeprefix(ONSET) for name in model.units.names],
+        ),
     )
     return Alignment(duration, words, parts, np.where(labels == NO_WORD, -1, path))

@@ -124,11 +124,10 @@ class PhraseScorer:
         last = (steps * spoken).amax(2, keepdim=True)
 
         level = _mean(levels[:, None], spoken)[..., None]
-        before, after = (
-            (steps < first) & (steps >= first - _NEAR),
-            (steps > last) & (steps <= last + _NEAR),
+        near = (
+            (steps >= first - _NEAR) & (steps <= last + _NEAR) & ((steps < first) | (steps > last))
         )
-        crowding = ((levels[:, None] > level) & (before | after) & valid).sum(2) / (2 * _NEAR)
+        crowding = ((levels[:, None] > level) & near & valid).sum(2) / (2 * _NEAR)
         contrast = level[..., 0] - torch.where(valid, levels[:, None], torch.inf).amin(2)
         clarity = ((contrast - _NOISY_DB) / (_CLEAR_DB - _NOISY_DB)).clamp(0, 1)
         slack = _STRETCH_SLACK * (2 - clarity)

@@ -18,7 +18,7 @@ _ODD_SCORE = 5.0  # This far below its phrase's usual score, a take holds someth
 
 def advice(model: Model, trials: Sequence[Trial], utterances: Sequence[Utterance]) -> Iterator[str]:
     takes = [trial for trial in trials if trial.copy == 0]
-    own = {text: [t.match(text) for t in takes if t.text == text] for text in model.phrases}
+    own = {text: [t.own for t in takes if t.text == text] for text in model.phrases}
     if model.wake:
         duration = median(match.end - match.start for match in own[model.wake])
         if duration < _SHORTEST_WAKE:
@@ -31,8 +31,7 @@ def advice(model: Model, trials: Sequence[Trial], utterances: Sequence[Utterance
         frozenset((trial.text, rival.text))
         for trial in takes
         for rival in trial.matches
-        if rival.text != trial.text
-        and rival.total > trial.match(trial.text).total - model.decoding.margin
+        if rival.text != trial.text and rival.total > trial.own.total - model.decoding.margin
     )
     confusable = {
         pair
@@ -56,8 +55,8 @@ def _odd_takes(
     utterances: Sequence[Utterance],
 ) -> Iterator[str]:
     usual = {text: median(match.score for match in matches) for text, matches in own.items()}
-    for trial in sorted(takes, key=lambda t: t.match(t.text).total - t.matches[0].total):
-        match, best, path = trial.match(trial.text), trial.matches[0], utterances[trial.take].path
+    for trial in sorted(takes, key=lambda t: t.own.total - t.matches[0].total):
+        match, best, path = trial.own, trial.matches[0], utterances[trial.take].path
         if frozenset((trial.text, best.text)) in confusable:
             continue
         is_other = best.score > model.thresholds[best.text].command

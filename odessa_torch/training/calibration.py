@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from odessa_torch.common import ranks
 from odessa_torch.common.progress import log
 from odessa_torch.config import Recipe
 from odessa_torch.corpus.store import Batch
@@ -21,8 +22,9 @@ from odessa_torch.training.examples import Examples
 
 _FOLDS = 3
 _TRIAL_COPIES = 3  # Augmented copies of each take that are scored beside it.
+_RIVALS = 3
 _SAMPLED_FRAMES = 10_000
-_COMMAND_LENIENCE = 1.5
+_COMMAND_LENIENCE = 2.1
 _LEAST_COMMAND = -3.0  # Phrases that differ from a command in one word score about this.
 
 
@@ -32,10 +34,11 @@ class Trial(NamedTuple):
     take: int
     copy: int
     text: str
-    matches: list[Match]
+    matches: list[Match]  # the best few, and that of `text`
 
-    def match(self, text: str) -> Match:
-        return next(match for match in self.matches if match.text == text)
+    @property
+    def own(self) -> Match:
+        return next(match for match in self.matches if match.text == self.text)
 
 
 def held_out_trials(model: Model, examples: Examples, floor: Tensor) -> list[Trial]:
@@ -66,15 +69,17 @@ def held_out_trials(model: Model, examples: Examples, floor: Tensor) -> list[Tri
         for batch in batches(fold, _TRIAL_COPIES):
             matches = scorer.match(scorer.evidence(batch.features, batch.lengths))
             columns = batch.takes.tolist(), batch.copies.tolist(), examples.texts(batch), matches
-            trials += map(Trial, *columns)
-    return sorted(trials, key=lambda trial: (trial.take, trial.copy))
+            for take, copy, text, found in zip(*columns, strict=True):
+                kept = [m for place, m in enumerate(found) if place < _RIVALS or m.text == text]
+                trials.append(Trial(take, copy, text, kept))
+    return sorted(ranks.concatenate(trials), key=lambda trial: (trial.take, trial.copy))
 
 
 def calibrate(model: Model, trials: list[Trial], recipe: Recipe) -> dict[str, Thresholds]:
     """What each phrase must score.
 
     As the wake word it has to clear the best that an hour of talk can score, and where the user's
-    weaker takes leave room above that, half of the room is kept as a safety margin. As a command it
+    weaker takes leave room above that, a third of it is kept as a safety margin. As a command it
     only competes with the few seconds after a wake, so it needs less.
     """
     speech = shipped_background(model.features) or model.background
@@ -84,11 +89,11 @@ def calibrate(model: Model, trials: list[Trial], recipe: Recipe) -> dict[str, Th
     thresholds = {}
     for text in model.phrases:
         own = [trial for trial in trials if trial.text == text]
-        scores = [trial.match(text).score for trial in own] or [strangers[text] + 1]
+        scores = [trial.own.score for trial in own] or [strangers[text] + 1]
         weak, usual = np.quantile(scores, [0.1, 0.5]).tolist()
         is_held_out = len({trial.take for trial in own}) > 1
         chance = min(strangers[text], max(usual - 0.5, 0.0))
-        wake = chance + is_held_out * max(0.0, min(weak, 1.5) - chance) / 2
+        wake = chance + is_held_out * max(0.0, min(weak, 1.5) - chance) / 3
         command = max(chance - _COMMAND_LENIENCE, _LEAST_COMMAND)
         if text in ignored:
             if ignored[text] > usual - 1:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from odessa_torch.common import ranks
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import log, progress
 from odessa_torch.config import TrainingSettings
@@ -31,7 +33,7 @@ _TRESPASS = 20.0  # The cost of each frame beyond that.
 
 
 class Statistics(NamedTuple):
-    """Sums over clips. They add up across batches."""
+    """Sums over clips. They add up across batches and ranks."""
 
     emissions: Tensor
     transitions: Tensor
@@ -49,7 +51,7 @@ class Statistics(NamedTuple):
         for part in parts:
             for total, value in zip(sums, part, strict=True):
                 total.add_(value)
-        return sums
+        return Statistics._make(map(ranks.add_up, sums))
 
 
 @dataclass(frozen=True)
@@ -98,9 +100,9 @@ class Supervised:
 
     def __init__(self, examples: Examples, graph_of: Callable[[str], Graph]) -> None:
         self.examples = examples
-        graphs = {text: graph_of(text) for text in {u.text for u in examples.utterances}}
+        graph = cache(graph_of)
         self._supervisions = [
-            Supervision.of([graphs[text] for text in examples.texts(batch)], examples.store.device)
+            Supervision.of([*map(graph, examples.texts(batch))], examples.store.device)
             for batch in examples.store
         ]
 
@@ -143,13 +145,15 @@ def accumulate(
 
 @torch.inference_mode()
 def best_paths(model: Model, data: Supervised) -> Iterator[tuple[int, Tensor, Graph, Ints]]:
-    """Forced alignment: each take that fits, with its features, its graph and its states."""
+    """Forced alignment: each original take that fits, with its features, graph and states."""
     for batch, supervision in data:
         scores = _trainable(model).expectation(batch.features, supervision.densities)[0]
         trellis = supervision.trellis.weighted(model.units.parameters)
         totals, states, _ = recursions.viterbi(supervision.by_state(scores), trellis, batch.lengths)
         paths = states[:, 0].cpu().numpy()
-        for row in totals[:, 0].isfinite().nonzero().flatten().tolist():
+        for row in (
+            (totals[:, 0].isfinite().cpu() & (batch.copies == 0)).nonzero().flatten().tolist()
+        ):
             take, length = int(batch.takes[row]), int(batch.lengths[row])
             yield take, batch.features[row, :length], supervision.graphs[row], paths[row, :length]
 

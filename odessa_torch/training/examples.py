@@ -1,8 +1,7 @@
 """Turning a corpus into the stored features that training passes over."""
 
-import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from odessa_torch.audio.augment import augment
 from odessa_torch.audio.endpoints import PHRASE_PAUSE, speech_span
 from odessa_torch.audio.files import MAX_CLIP, rate_of, read_clip
 from odessa_torch.audio.types import Samples, Seconds
+from odessa_torch.common import ranks
 from odessa_torch.common.errors import AudioError
 from odessa_torch.common.progress import log, progress
 from odessa_torch.common.threads import parallel_map
@@ -23,6 +23,7 @@ from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.features import FRAME_RATE, NARROW_RATE, FeatureSettings, FrontEnd
 
 _MARGIN: Seconds = 0.3  # Silence kept around the speech. More only slows training down.
+_CONNECTED_MARGIN: Seconds = 1.0  # With no filler in decoding, silence must learn the breaths.
 
 
 class Take(NamedTuple):
@@ -36,22 +37,24 @@ class Take(NamedTuple):
 class Examples:
     utterances: Sequence[Utterance]
     takes: dict[int, Take]  # by index into `utterances`; unusable files are left out
-    store: FeatureStore
+    store: FeatureStore  # this rank's share
+    problems: dict[int, str] = field(default_factory=dict)  # why the others are unusable
 
     def texts(self, batch: Batch) -> list[str]:
         return [self.utterances[index].text for index in batch.takes.tolist()]
 
     def sample_frames(self, count: int) -> Tensor:
         """About `count` frames (frames, dimensions), spread evenly over all the clips."""
-        step = max(1, sum(int(batch.lengths.sum()) for batch in self.store) // count)
-        frames, keys = [], []
+        total = ranks.add_up(torch.tensor(sum(int(batch.lengths.sum()) for batch in self.store)))
+        step, parts = max(1, int(total) // count), []
         for batch in self.store:
+            # A frame's key does not depend on its batch or rank, so neither does the sample.
             steps = torch.arange(batch.features.shape[1])
             key = ((batch.takes * 1_009 + batch.copies) * 10_007)[:, None] + steps
             chosen = (key % step == 0) & (steps < batch.lengths[:, None])
-            frames.append(batch.features[chosen.to(self.store.device)].cpu())
-            keys.append(key[chosen])
-        return torch.cat(frames)[torch.cat(keys).argsort()].to(self.store.device)
+            parts.append((key[chosen], batch.features[chosen.to(self.store.device)].cpu()))
+        keys, frames = map(torch.cat, zip(*ranks.concatenate(parts), strict=True))
+        return frames[keys.argsort()].to(self.store.device)
 
     def mean_and_variance(self) -> tuple[Tensor, Tensor]:
         """Of the spoken frames. The variance is positive even for a constant feature."""
@@ -59,7 +62,7 @@ class Examples:
         for batch in self.store:
             frames = batch.features[batch.spoken()].cpu().double()
             sums.append(torch.stack([frames**0, frames, frames**2]).sum(1))
-        count, first, second = torch.stack(sums).sum(0)
+        count, first, second = torch.stack(ranks.concatenate(sums)).sum(0)
         mean = first / count
         variance = (second / count - mean**2).clamp(min=1e-3)
         return mean.float().to(self.store.device), variance.float().to(self.store.device)
@@ -83,13 +86,14 @@ def fit_band(settings: FeatureSettings, utterances: Sequence[Utterance]) -> Feat
 
 
 def load_examples(
-    utterances: Sequence[Utterance], recipe: Recipe, device: torch.device, quiet: bool = False
+    utterances: Sequence[Utterance], recipe: Recipe, device: torch.device, sharded: bool = True
 ) -> Examples:
-    """Read every file once. One that cannot be used is skipped, and named unless `quiet`."""
+    """Read each file once. Every rank learns which takes are usable, and keeps its own share."""
     settings = recipe.features
-    examples = Examples(utterances, {}, FeatureStore(device))
+    examples = Examples(utterances, {}, FeatureStore(device, recipe.training.memory_mb))
     front_end = FrontEnd(settings, device)
-    clips = _read(examples, recipe, quiet)
+    indices = range(len(utterances))[ranks.own_share() if sharded else slice(None)]
+    clips = _read(examples, indices, recipe)
     for batch in batches(
         clips, lambda c: settings.frames(len(c.samples)), recipe.training.batch_frames
     ):
@@ -99,12 +103,13 @@ def load_examples(
         spans[:, 1] = spans[:, 1].minimum(lengths).maximum(spans[:, 0] + 1)
         takes, copies = torch.tensor([(clip.take, clip.copy) for clip in batch]).T
         examples.store.add(Batch(features, lengths, takes, copies, spans))
+    examples.takes.update(ranks.concatenate([*examples.takes.items()]))
+    examples.problems.update(ranks.concatenate([*examples.problems.items()]))
     return examples
 
 
-def _read(examples: Examples, recipe: Recipe, quiet: bool) -> Iterator[_Clip]:
-    indices = range(len(examples.utterances))
-    copies = min(recipe.augment.copies, recipe.augment.max_copies / len(indices))
+def _read(examples: Examples, indices: range, recipe: Recipe) -> Iterator[_Clip]:
+    copies = min(recipe.augment.copies, recipe.augment.max_copies / len(examples.utterances))
 
     def prepare(index: int) -> list[_Clip] | AudioError:
         try:
@@ -112,11 +117,12 @@ def _read(examples: Examples, recipe: Recipe, quiet: bool) -> Iterator[_Clip]:
         except AudioError as error:
             return error
 
-    for clips in progress(parallel_map(prepare, indices), "Reading", "file", len(indices)):
+    prepared = progress(parallel_map(prepare, indices), "Reading", "file", len(indices))
+    for index, clips in zip(indices, prepared, strict=True):
         if isinstance(clips, AudioError):
-            log.log(logging.DEBUG if quiet else logging.WARNING, "skipped %s", clips)
+            examples.problems[index] = str(clips)
             continue
-        index, _, samples, (start, end) = clips[0]
+        _, _, samples, (start, end) = clips[0]
         frames = recipe.features.frames(len(samples))
         examples.takes[index] = Take(frames, round((end - start) * FRAME_RATE))
         yield from clips
@@ -131,8 +137,9 @@ def _variations(index: int, utterance: Utterance, recipe: Recipe, copies: float)
         start, end = speech_span(
             samples, rate, MAX_CLIP if recipe.model.connected else PHRASE_PAUSE
         )
-    cut = max(0.0, start - _MARGIN)
-    samples = samples[round(cut * rate) : round((end + _MARGIN) * rate)]
+    margin = _CONNECTED_MARGIN if recipe.model.connected else _MARGIN
+    cut = max(0.0, start - margin)
+    samples = samples[round(cut * rate) : round((end + margin) * rate)]
     span = (start - cut, end - cut)
     # Seeded by the take alone, so that it does not matter which thread or rank makes a copy.
     random = np.random.default_rng([recipe.seed, index])

@@ -7,8 +7,9 @@ from itertools import islice
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import cross_entropy
+from torch.nn.functional import cross_entropy, dropout
 
+from odessa_torch.common import ranks
 from odessa_torch.common.progress import log, progress
 from odessa_torch.config import Recipe
 from odessa_torch.corpus.store import Batch, FeatureStore
@@ -51,15 +52,16 @@ class _Labels:
     """Each frame's density. A copy is not aligned: its take's labels are stretched over it."""
 
     def __init__(self, model: Model, data: em.Supervised) -> None:
-        self._paths = {
-            take: torch.as_tensor(graph.densities[path], dtype=torch.int32)
+        paths = [
+            (take, torch.as_tensor(graph.densities[path], dtype=torch.int32))
             for take, _, graph, path in em.best_paths(model, data)
-        }
-        self._spans = {
-            take: span
+        ]
+        spans = [
+            (int(batch.takes[row]), batch.spans[row].tolist())
             for batch in data.examples.store
-            for take, span in zip(batch.takes.tolist(), batch.spans.tolist(), strict=True)
-        }
+            for row in (batch.copies == 0).nonzero().flatten().tolist()
+        ]
+        self._paths, self._spans = dict(ranks.concatenate(paths)), dict(ranks.concatenate(spans))
         self._silence = model.units.silence_size // 2
 
     def of(self, batch: Batch) -> Tensor:
@@ -84,8 +86,11 @@ class _Labels:
 def _descend(
     network: Network, minibatches: Iterator[tuple[Tensor, Tensor]], steps: int, recipe: Recipe
 ) -> Iterator[Iteration]:
-    """Minimise the cross entropy with AdamW, changing `network` in place."""
-    settings, device = recipe.network, network.mean.device
+    """Minimise the cross entropy with AdamW, changing `network` in place.
+
+    Every rank draws the same minibatches and finds the gradient of its own share of each.
+    """
+    settings, device, own = recipe.network, network.mean.device, ranks.own_share()
     weights = [
         value.requires_grad_() for name, value in network.tensors().items() if name not in _FIXED
     ]
@@ -100,15 +105,22 @@ def _descend(
             islice(minibatches, steps), f"Epoch {epoch}", "step", steps
         ):
             inputs = _masked((features - network.mean) / network.deviation, recipe)
+            keep = dropout(torch.ones(len(inputs), *network.hidden_biases.shape), settings.dropout)
             with torch.autocast(device.type, torch.bfloat16, enabled=_has_fast_bfloat16(device)):
-                logits = network.logits(inputs, settings.dropout)
-            loss = cross_entropy(logits.float().flatten(0, 1), labels.flatten())
+                logits = network.logits(inputs[own], keep[own].to(device))
+            loss = cross_entropy(
+                logits.float().flatten(0, 1), labels[own].flatten(), reduction="sum"
+            )
+            loss = loss / (labels >= 0).sum()
             optimiser.zero_grad()
             loss.backward()
+            for weight in weights:
+                assert weight.grad is not None
+                ranks.add_up(weight.grad)
             optimiser.step()
             schedule.step()
             losses.append(loss.detach())
-        fit = -float(torch.stack(losses).mean())
+        fit = -float(ranks.add_up(torch.stack(losses)).mean())
         log.info("network, epoch %d: log posterior %.4f a frame", epoch, fit)
         yield Iteration("network", fit, f"ran its {epoch} epochs" * (epoch == settings.epochs))
 
@@ -118,7 +130,7 @@ def _minibatches(
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Chunks (chunks, frames + 2 * context, dimensions) with their labels, without end."""
     while True:
-        for group in _groups(store.shuffled(torch.randperm(len(store)).tolist())):
+        for group in _groups(map(store.__getitem__, torch.randperm(len(store)).tolist())):
             parts = [_chunks(batch, labels.of(batch), context) for batch in group]
             features, targets = (torch.cat(column) for column in zip(*parts, strict=True))
             for rows in torch.randperm(len(targets)).tensor_split(

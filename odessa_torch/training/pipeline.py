@@ -1,15 +1,14 @@
 """From a recipe to a trained model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import torch
 from torch import Tensor
 
-from odessa_torch.audio.augment import AugmentSettings
 from odessa_torch.checkpoint import save_model
-from odessa_torch.common.devices import choose_device
+from odessa_torch.common import ranks
 from odessa_torch.common.errors import OdessaError, suggest
 from odessa_torch.common.files import check_writable
 from odessa_torch.common.progress import log
@@ -24,6 +23,7 @@ from odessa_torch.training.advice import advice
 from odessa_torch.training.background import train_background
 from odessa_torch.training.calibration import calibrate, held_out_trials
 from odessa_torch.training.examples import Examples, fit_band, load_examples
+from odessa_torch.training.resume import Progress, discard_progress
 from odessa_torch.training.stages import Trainer
 from odessa_torch.training.templates import features_for, train_templates
 from odessa_torch.training.typed import type_phrases, with_phrases
@@ -33,11 +33,22 @@ from odessa_torch.training.vocabulary import build_vocabulary
 def train_and_save(recipe: Recipe, device: str) -> Path:
     assert recipe.out is not None
     check_writable(recipe.out)
-    save_model(train_model(recipe, choose_device(device)), recipe.out)
+    with ranks.joined(device) as place:
+        kept = Progress.of(recipe, recipe.out)
+        model = train_model(recipe, place, kept.save, kept.restored())
+        if ranks.is_first():
+            save_model(model, recipe.out)
+            discard_progress(recipe.out)
     return recipe.out
 
 
-def train_model(recipe: Recipe, device: torch.device) -> Model:
+def train_model(
+    recipe: Recipe,
+    device: torch.device,
+    on_progress: Callable[[Model], None] = lambda model: None,
+    earlier: Model | None = None,
+) -> Model:
+    """`on_progress` gets the model after each iteration. Given as `earlier`, it resumes there."""
     if recipe.phrases and (recipe.base or not recipe.data):
         if recipe.data:
             raise OdessaError("a recipe has either a base model or recordings. Drop one of them.")
@@ -47,21 +58,25 @@ def train_model(recipe: Recipe, device: torch.device) -> Model:
     lexicon, ngrams, utterances = build_vocabulary(recipe, labels.labelled_utterances(recipe))
     recipe = _settled(recipe, utterances)
     _check_wake(recipe)
-    # A network learns from the augmented copies, by labels that the Gaussians find on clean takes.
-    plain = replace(recipe, augment=AugmentSettings()) if recipe.network.epochs else recipe
-    examples = load_examples(utterances, plain, device)
+    examples = load_examples(utterances, recipe, device)
+    for _, problem in sorted(examples.problems.items()):
+        log.warning("skipped %s", problem)
     labels.require_takes(examples, recipe)
     if recipe.model.units == "templates":
         return train_templates(recipe, examples, recipe.phrases)
-    return _train_hmms(recipe, examples, lexicon, ngrams)
+    model = _flat_model(recipe, examples, lexicon, ngrams)
+    floor = _variance_floor(recipe, examples, model)
+    trainer = Trainer(recipe, examples, floor, on_progress)
+    model = trainer.run(earlier.to(device) if earlier else model)
+    if recipe.model.has_subwords:
+        return with_phrases(model, recipe.phrases, recipe.wake) if recipe.phrases else model
+    return _learn_to_reject(model, recipe, examples, floor)
 
 
 def _settled(recipe: Recipe, utterances: Sequence[Utterance]) -> Recipe:
     """The recipe with what it leaves to the data filled in."""
-    texts, connected = (
-        sorted({item.text for item in utterances}),
-        labels.is_connected(recipe, utterances),
-    )
+    texts = sorted({item.text for item in utterances})
+    connected = labels.is_connected(recipe, utterances)
     found = [] if recipe.model.has_subwords else labels.words_of(texts) if connected else texts
     return replace(
         recipe,
@@ -77,7 +92,7 @@ def _check_wake(recipe: Recipe) -> None:
         raise OdessaError(f"the wake word {recipe.wake!r} is not one of the phrases. {hint}")
 
 
-def _train_hmms(
+def _flat_model(
     recipe: Recipe, examples: Examples, lexicon: Lexicon, ngrams: NGrams | None
 ) -> Model:
     units = start.size_units(examples, lexicon, recipe.model).to(examples.store.device)
@@ -101,21 +116,17 @@ def _train_hmms(
         )
     else:
         log.info("Training on %d takes of: %s", len(examples.takes), ", ".join(model.phrases))
-
-    floor = variance * _floor_share(recipe, examples, len(units.names) - 1)
-    model = Trainer(recipe, examples, floor).run(model)
-    if recipe.model.has_subwords:
-        return with_phrases(model, recipe.phrases, recipe.wake) if recipe.phrases else model
-    return _learn_to_reject(model, recipe, examples, floor)
+    return model
 
 
-def _floor_share(recipe: Recipe, examples: Examples, units: int) -> float:
-    """The variance floor as a share of the global variance. It fades as takes grow in number."""
+def _variance_floor(recipe: Recipe, examples: Examples, flat: Model) -> Tensor:
+    """A share of the global variance, which fades as the takes grow in number."""
     settings, texts = recipe.training, [examples.utterances[index].text for index in examples.takes]
     takes_each = len(texts) / max(len(recipe.phrases), 1)
     if recipe.model.connected:
-        takes_each = len(" ".join(texts).split()) / units
-    return max(settings.variance_floor, min(settings.few_takes_floor / takes_each, 1))
+        takes_each = len(" ".join(texts).split()) / (len(flat.units.names) - 1)
+    share = max(settings.variance_floor, min(settings.few_takes_floor / takes_each, 1))
+    return share * examples.mean_and_variance()[1]
 
 
 def _learn_to_reject(model: Model, recipe: Recipe, examples: Examples, floor: Tensor) -> Model:

@@ -25,7 +25,9 @@ class Trainer:
     def run(self, model: Model) -> Model:
         settings = self.recipe.model
         if not model.history:
-            model = start.segment_uniformly(model, self.examples, self.floor)
+            model = start.segment_uniformly(
+                model, self.examples, self.floor, bool(settings.connected)
+            )
         data = em.Supervised(self.examples, model.graph_of)
         if model.tying is None and not self._is_hybrid(model):
             model = self._grow_mixtures(model, data, "", settings.components)
@@ -35,7 +37,9 @@ class Trainer:
         if settings.tied_states and not self._is_hybrid(model):
             model = self._grow_mixtures(model, data, "triphones, ", settings.tied_components)
         if self.recipe.network.epochs and not self._is_hybrid(model):
-            copies = load_examples(self.examples.utterances, self.recipe, model.device, quiet=True)
+            augment = replace(self.recipe.augment, copies=self.recipe.network.copies)
+            varied = replace(self.recipe, augment=augment)
+            copies = load_examples(self.examples.utterances, varied, model.device, sharded=False)
             model = train_network(model, data, copies, self.recipe)
             self.on_progress(model)
         return model

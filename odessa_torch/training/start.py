@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+from odessa_torch.common import ranks
 from odessa_torch.common.errors import OdessaError, suggest
 from odessa_torch.config import ModelSettings
 from odessa_torch.hmm.units import SILENCE, Units
@@ -51,21 +52,24 @@ def _usual_durations(examples: Examples, entries: Collection[str]) -> dict[str, 
     return {entry: median(durations[entry] or [0]) for entry in entries}
 
 
-def segment_uniformly(model: Model, examples: Examples, floor: Tensor) -> Model:
-    """Share each take's speech evenly among its states, and give the rest to silence."""
+def segment_uniformly(model: Model, examples: Examples, floor: Tensor, skip_pauses: bool) -> Model:
+    """Share each take's speech evenly among its states, and give the rest to silence.
+
+    In connected speech the pauses between words must go to silence too, or phones learn them.
+    """
     gaussians, silence = gaussians_of(model), list(model.units.rows[SILENCE])
     texts = {examples.utterances[index].text for index in examples.takes}
     rows = {text: torch.tensor(silence + model.rows(text)) for text in texts}
     sums = gaussians.no_statistics()
     for batch in examples.store:
         own = [rows[text] for text in examples.texts(batch)]
-        sizes = torch.tensor([len(states) - len(silence) for states in own])[:, None]
-        steps, (start, end) = (
-            torch.arange(batch.features.shape[1]),
-            batch.spans[..., None].unbind(1),
-        )
-        speech = len(silence) + (steps - start) * sizes // (end - start)
-        columns = torch.where(batch.spoken().cpu(), speech, steps % len(silence)).to(model.device)
+        sizes = torch.tensor([len(states) - len(silence) for states in own], device=model.device)
+        spoken = batch.spoken()
+        if skip_pauses:
+            spoken &= _is_loud(model.features.decibels(batch.features), batch.valid())
+        elapsed, steps = spoken.cumsum(1), torch.arange(spoken.shape[1], device=model.device)
+        speech = len(silence) + (elapsed - 1) * sizes[:, None] // elapsed[:, -1:].clamp(min=1)
+        columns = torch.where(spoken, speech, steps % len(silence))
         densities = pad_sequence(own, batch_first=True).to(model.device)
         scores, statistics = gaussians.expectation(batch.features, densities)
         usable = torch.tensor([index in examples.takes for index in batch.takes.tolist()])
@@ -73,4 +77,11 @@ def segment_uniformly(model: Model, examples: Examples, floor: Tensor) -> Model:
         sums += statistics(
             torch.zeros_like(scores).scatter_(2, columns[..., None], weights[..., None])
         )
-    return replace(model, emissions=gaussians.reestimated(sums, floor))
+    return replace(model, emissions=gaussians.reestimated(ranks.add_up(sums), floor))
+
+
+def _is_loud(levels: Tensor, valid: Tensor) -> Tensor:
+    """Frames above the lowest quarter of their clip's range of levels."""
+    low = levels.masked_fill(~valid, torch.inf).amin(1, keepdim=True)
+    high = levels.masked_fill(~valid, -torch.inf).amax(1, keepdim=True)
+    return levels >= low + (high - low) / 4

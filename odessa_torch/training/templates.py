@@ -6,6 +6,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from odessa_torch.common import ranks
 from odessa_torch.config import Recipe
 from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm.templates import TEMPLATES
@@ -79,7 +80,8 @@ def _typical_takes(examples: Examples, count: int) -> dict[str, list[Tensor]]:
     for batch in examples.store:
         for row, index in enumerate(batch.takes.tolist()):
             if index in wanted and not batch.copies[row]:
-                frames[index] = batch.features[row, slice(*batch.spans[row].tolist())].clone()
+                frames[index] = batch.features[row, slice(*batch.spans[row].tolist())].cpu().clone()
+    frames = {i: f.to(examples.store.device) for i, f in ranks.concatenate([*frames.items()])}
     return {text: [frames[index] for index in indices] for text, indices in chosen.items()}
 
 

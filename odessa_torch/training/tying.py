@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from odessa_torch.common import ranks
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.config import ModelSettings
 from odessa_torch.hmm.gaussians import Gaussians
@@ -55,6 +56,6 @@ def _context_statistics(model: Model, data: em.Supervised, single: Gaussians) ->
         moments = np.add.reduceat(single.moments(features).cpu().double().numpy(), runs)
         for key, row in zip(own[runs].tolist(), moments, strict=True):
             sums[key] += row
-    keys = sorted(sums)
-    contexts = np.stack(np.unravel_index(keys, shape), axis=1)
-    return ContextStatistics(contexts, np.array([sums[key] for key in keys]))
+    keys, totals = zip(*ranks.concatenate([*sums.items()]), strict=True)
+    contexts = np.stack(np.unravel_index(keys, shape), axis=1)  # Ranks may repeat a context.
+    return ContextStatistics(contexts, np.array(totals))

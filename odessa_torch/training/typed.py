@@ -50,6 +50,8 @@ def with_phrases(model: Model, phrases: tuple[str, ...], wake: str) -> Model:
 def _thresholds(phones: int) -> Thresholds:
     """The fewer phones a phrase has, the better other talk matches it by chance.
 
-    The constants were fitted to the starter model, on speech that it had not learned from.
+    The constants were set for the starter model, on speech that it had not learned from.
     """
-    return Thresholds(0.0, 1.0)
+    command = max(0.3, 2.4 - 0.3 * phones)
+    wake = 2.0 + 0.5 * max(0, _SHORT_WAKE_PHONES - phones) - 0.1 * min(max(0, phones - 8), 8)
+    return Thresholds(round(command, 2), round(wake, 2))

@@ -1,5 +1,6 @@
 """The lexicon and language model that a recipe calls for."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from odessa_torch.common.errors import OdessaError
@@ -8,7 +9,15 @@ from odessa_torch.config import Recipe
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.hmm.units import SILENCE
 from odessa_torch.language.arpa import read_arpa
-from odessa_torch.language.lexicon import Lexicon, english, letters, missing_words, read_lexicon
+from odessa_torch.language.lexicon import (
+    ONSET,
+    Lexicon,
+    english,
+    letters,
+    mark_onsets,
+    missing_words,
+    read_lexicon,
+)
 from odessa_torch.language.ngram import NGrams, count_ngrams
 from odessa_torch.training.labels import words_of
 
@@ -35,6 +44,12 @@ def build_vocabulary(
             effect = f"Skipped {skipped} recordings." if skipped else "They cannot be recognised."
             log.warning("%s %s", missing_words(missing), effect)
             utterances = kept
+        said = Counter(word for item in utterances for word in item.text.split())
+        lexicon = dict(sorted(lexicon.items(), key=lambda entry: -said[entry[0]]))
+        if recipe.model.word_onsets:
+            lexicon = mark_onsets(
+                lexicon, {ONSET + way[0] for word in said for way in lexicon[word]}
+            )
     else:
         entries = words_of(texts) if units == "words" else texts
         if SILENCE in entries:

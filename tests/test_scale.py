@@ -1,0 +1,132 @@
+"""Ranks, the disk cache, resuming and seeds all give the model of one plain run."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+
+import pytest
+import torch
+from numpy.testing import assert_allclose
+
+from odessa_torch.checkpoint import load_model
+from odessa_torch.corpus.store import FeatureStore
+from odessa_torch.training.resume import Progress
+from tests.helpers import DATA, ROOT
+
+MIXTURES = """
+[model]
+units = "words"
+components = 2
+frames_per_component = 10
+[augment]
+copies = 2
+[training]
+iterations = 3
+split_iterations = 2
+tolerance = 0
+"""
+HYBRID = """
+[model]
+units = "phones"
+tied_states = 45
+tied_components = 1
+[network]
+epochs = 2
+width = 16
+layers = 1
+[training]
+iterations = 2
+split_iterations = 1
+"""
+
+
+def torchrun(*arguments):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2"]
+    command += ["--master-addr=127.0.0.1", f"--master-port={port}", *map(str, arguments)]
+    environment = os.environ | {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
+    return subprocess.run(
+        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=200
+    )
+
+
+def assert_same_model(first, second, tolerance):
+    assert (first.units.names, first.units.sizes) == (second.units.names, second.units.sizes)
+    assert_allclose(first.units.transitions.exp(), second.units.transitions.exp(), atol=tolerance)
+    for name, value in first.emissions.tensors().items():
+        assert_allclose(value, second.emissions.tensors()[name], rtol=tolerance, atol=tolerance)
+    for text, thresholds in first.thresholds.items():
+        assert second.thresholds[text].wake == pytest.approx(thresholds.wake, abs=0.1)
+
+
+@pytest.mark.parametrize("text", [MIXTURES, HYBRID], ids=["mixtures", "hybrid"])
+def test_two_ranks_train_the_one_process_model(odessa, takes, recipe, tmp_path, text):
+    for number in (2, 3):  # Only rank 0 gets a take of "odessa", and rank 1 a bad file.
+        (takes / "odessa" / f"{number}.flac").unlink()
+    (takes / "odessa" / "empty.wav").touch()
+    options = ("--config", recipe(text), "--data", takes, "--out")
+    odessa("train", *options, tmp_path / "one")
+    done = torchrun("train.py", *options, tmp_path / "two")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Saved") == done.stderr.count("the file is empty") == 1
+    assert_same_model(load_model(tmp_path / "one"), load_model(tmp_path / "two"), 5e-3)
+
+
+def test_two_ranks_evaluate_as_one_does(odessa, model_path, tmp_path):
+    shutil.copytree(DATA / "test", tmp_path / "test")
+    shutil.copy(DATA / "test" / "odessa" / "1.flac", tmp_path / "test" / "stop_music" / "x.flac")
+    options = ("evaluate", "--model", model_path, "--data", tmp_path / "test", "--json")
+    summary = json.loads(torchrun("-m", "odessa_torch", *options).stdout)
+    assert [summary] == odessa(*options).json
+    assert summary["confusions"] == [{"expected": "stop music", "heard": "odessa", "count": 1}]
+
+
+@pytest.mark.parametrize("text", [MIXTURES, HYBRID], ids=["mixtures", "hybrid"])
+def test_the_seed_alone_decides_the_bytes_in_memory_or_on_disk(
+    odessa, takes, recipe, tmp_path, text, monkeypatch
+):
+    def train(text):
+        odessa("train", "--config", recipe(text), "--data", takes, "--out", tmp_path / "m")
+        return (tmp_path / "m").read_bytes()
+
+    writes, write = [], FeatureStore._write
+    monkeypatch.setattr(FeatureStore, "_write", lambda *given: writes.append(1) or write(*given))
+    in_memory = train(text)
+    assert not writes
+    torch.rand(1)
+    assert train(text + "memory_mb = 0") == in_memory != train("seed = 1" + text)
+    assert writes
+
+
+@pytest.mark.parametrize(
+    ("text", "kept"), [(MIXTURES, 2), (MIXTURES, 3), (MIXTURES, 4), (HYBRID, 3)]
+)
+def test_a_killed_run_resumes_to_the_same_bytes(
+    odessa, takes, recipe, tmp_path, monkeypatch, text, kept
+):
+    def save_then_die(self, model, save=Progress.save):
+        save(self, model)
+        if len(model.history) == kept:
+            raise KeyboardInterrupt
+
+    options = ("train", "--config", recipe(text), "--data", takes, "--out", tmp_path / "out" / "m")
+    whole = odessa(*options)
+    expected = (tmp_path / "out" / "m").read_bytes()
+    with monkeypatch.context() as patch:
+        patch.setattr(Progress, "save", save_then_die)
+        assert odessa(*options).status == 130
+    assert (tmp_path / "out" / "m").read_bytes() == expected
+    resumed = odessa(*options)
+    assert resumed.err.count(", iteration") == whole.err.count(", iteration") - kept
+    assert [(p.name, p.read_bytes()) for p in (tmp_path / "out").iterdir()] == [("m", expected)]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Progress, "save", save_then_die)
+        odessa(*options)
+    (takes / "odessa" / "1.flac").unlink()
+    assert "Resuming" not in odessa(*options).err
