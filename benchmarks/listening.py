@@ -18,15 +18,17 @@ from benchmarks.common import PHRASE_SETS, corpus, first_takes, row, share, tabl
 from benchmarks.sessions import (
     Listener,
     Pair,
+    background,
     in_rooms,
     odessa_listener,
     pairs,
     recordings,
     split_wakes,
     tally,
+    wakes,
 )
 from odessa_torch.audio.files import read_clip
-from odessa_torch.audio.types import LIVE_RATE, Samples
+from odessa_torch.audio.types import LIVE_RATE
 from odessa_torch.checkpoint import save_model
 from odessa_torch.model import Model
 
@@ -59,15 +61,6 @@ def _pocketsphinx(manifest: str, takes: int) -> Listener | None:
     return pocketsphinx_listener("odessa", commands) if takes == 10 else None
 
 
-@cache
-def _background() -> Samples:
-    return np.concatenate([read_clip(u.path, LIVE_RATE) for u in corpus("librispeech/background")])
-
-
-def _wakes(listen: Listener, audio: Samples) -> int:
-    return sum(item.event == "wake" for item in listen(audio))
-
-
 def measure(factory: Factory) -> Iterator[tuple[str, str]]:
     """The rows of the table for one engine."""
 
@@ -93,12 +86,12 @@ def measure(factory: Factory) -> Iterator[tuple[str, str]]:
 
     own = {listen: name for name in _SPEAKERS if (listen := factory(name, 10))}
     began = time.process_time()
-    wakes = [_wakes(listen, _background()) for listen in own]
-    load = (time.process_time() - began) / len(own) / (len(_background()) / LIVE_RATE)
-    yield "Wakes in 55 minutes of talk, for each model", ", ".join(map(str, wakes))
+    woke = [wakes(listen, background()) for listen in own]
+    load = (time.process_time() - began) / len(own) / (len(background()) / LIVE_RATE)
+    yield "Wakes in 55 minutes of talk, for each model", ", ".join(map(str, woke))
     yield "Share of a core on that talk", f"{load:.2%}"
     noise = np.concatenate(recordings("noise"))
-    yield "Wakes in `noise/`, for each model", ", ".join(str(_wakes(each, noise)) for each in own)
+    yield "Wakes in `noise/`, for each model", ", ".join(str(wakes(each, noise)) for each in own)
     acted = tally(
         (listen, pairs(split_wakes(corpus(name.replace("train", "test")))[0], corpus("words")))
         for listen, name in own.items()
@@ -107,13 +100,13 @@ def measure(factory: Factory) -> Iterator[tuple[str, str]]:
 
     if computer := factory(_COMPUTER, 1_000):
         takes = [read_clip(item.path, LIVE_RATE) for item in corpus("computer/test")]
-        missed = share(sum(not _wakes(computer, take) for take in takes), len(takes))
-        yield '"Computer"', f"{missed} missed, {_wakes(computer, _background())} wakes in the talk"
+        missed = share(sum(not wakes(computer, take) for take in takes), len(takes))
+        yield '"Computer"', f"{missed} missed, {wakes(computer, background())} wakes in the talk"
 
 
 def memory(model: Model, hours: int = 10) -> None:
     """Pipe talk into the real command and read its resident size after each hour."""
-    hour = (np.resize(_background(), 3600 * LIVE_RATE).clip(-1, 1) * 32767).astype("<i2").tobytes()
+    hour = (np.resize(background(), 3600 * LIVE_RATE).clip(-1, 1) * 32767).astype("<i2").tobytes()
     with tempfile.TemporaryDirectory() as folder:
         save_model(model, Path(folder, "model"))
         command = [sys.executable, "-m", "odessa_torch", "listen", "--input", "-"]

@@ -1,12 +1,13 @@
 """Spoken sessions spliced from takes, and the listeners that hear them."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import fftconvolve
 
-from benchmarks.common import CORPORA
+from benchmarks.common import CORPORA, corpus
 from odessa_torch.assistant.dialogue import Dialogue
 from odessa_torch.audio.endpoints import speech_span
 from odessa_torch.audio.files import read_clip, stream_file
@@ -50,12 +51,12 @@ def odessa_listener(model: Model) -> Listener:
 
 
 def pairs(
-    wakes: Sequence[Utterance], commands: Sequence[Utterance], gap: Seconds | None = None
+    words: Sequence[Utterance], commands: Sequence[Utterance], gap: Seconds | None = None
 ) -> list[Pair]:
     """Each command after a take of the wake word: whole takes, or `gap` apart with no more."""
     found = []
     for index, command in enumerate(commands):
-        first, second = (read_clip(u.path, LIVE_RATE) for u in (wakes[index % len(wakes)], command))
+        first, second = (read_clip(u.path, LIVE_RATE) for u in (words[index % len(words)], command))
         (start, end), (begin, finish) = (speech_span(x, LIVE_RATE) for x in (first, second))
         speech = np.r_[first[_at(start) : _at(end)], second[_at(begin) : _at(finish)]]
         if gap is not None:
@@ -69,6 +70,16 @@ def pairs(
 
 def split_wakes(takes: Sequence[Utterance]) -> tuple[list[Utterance], list[Utterance]]:
     return [u for u in takes if u.text == "odessa"], [u for u in takes if u.text != "odessa"]
+
+
+@cache
+def background() -> Samples:
+    """55 minutes of talk in which nobody says a wake word."""
+    return np.concatenate([read_clip(u.path, LIVE_RATE) for u in corpus("librispeech/background")])
+
+
+def wakes(listen: Listener, audio: Samples) -> int:
+    return sum(item.event == "wake" for item in listen(audio))
 
 
 def recordings(folder: str) -> list[Samples]:

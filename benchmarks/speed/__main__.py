@@ -1,4 +1,4 @@
-"""python -m benchmarks.speed [train] [mixtures] [score]
+"""python -m benchmarks.speed [train] [mixtures] [score] [commands] [scale]
 
 Each engine runs in a process of its own, so that its peak memory is its own. The time is the best
 of up to five runs, and leaves out imports.
@@ -6,10 +6,12 @@ of up to five runs, and leaves out imports.
 
 import multiprocessing
 import sys
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.common import corpus, row, table, wanted
+from benchmarks.speed.commands import commands, scale
 from benchmarks.speed.measure import measure
 from benchmarks.speed.work import ITERATIONS, MIXTURES, Work, starting_bank
 from odessa_torch.audio.files import read_clip
@@ -25,38 +27,56 @@ def _work(manifests: list[str], components: int) -> Work:
     return Work(clips, labels, starting_bank(clips, labels, components))
 
 
+class Part(NamedTuple):
+    title: str
+    job: str
+    manifests: list[str]
+    components: int
+    peers: list[str]
+    tolerance: float = 1e-4
+
+
+_HMMLEARN = ["hmmlearn scaling", "hmmlearn log"]
+_TRAIN, _ALL = ["fsdd/train"], ["fsdd/train", "fsdd/test"]
+ENGINE_PARTS = {
+    "train": Part(f"{ITERATIONS} EM iterations", "train", _TRAIN, 1, [*_HMMLEARN, "pomegranate"]),
+    # GMMHMM takes variances about the old means, so its steps differ slightly from EM's.
+    "mixtures": Part(f"The same, {MIXTURES} mixtures", "train", _TRAIN, MIXTURES, _HMMLEARN, 2e-2),
+    "score": Part("3,000 clips, 10 models", "score", _ALL, 1, [*_HMMLEARN, "pomegranate"]),
+}
+
+
+def compare(part: Part) -> None:
+    work, ours = _work(part.manifests, part.components), None
+    for engine in ["odessa", *part.peers]:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            try:
+                found = pool.apply(measure, (engine, part.job, work))
+            except ValueError as error:
+                if not engine.endswith("scaling"):
+                    raise
+                row(part.title, engine, "", "", "", f"it stops: {str(error).split(';')[0]}")
+                continue
+        ours = ours or found
+        difference = np.abs(found.answer / ours.answer - 1).max()
+        overflowed = engine.endswith("scaling") and np.isnan(difference)
+        verdict = "its scaling overflows to NaN" if overflowed else f"within {difference:.0e}"
+        ratio, verdict = (
+            ("", "") if found is ours else (f"{found.seconds / ours.seconds:.1f}x", verdict)
+        )
+        memory = f"{found.megabytes:.0f} ({found.added_megabytes:.0f})"
+        row(part.title, engine, f"{found.seconds:.3f}", ratio, memory, verdict)
+        if not (overflowed or difference <= part.tolerance):
+            raise SystemExit(f"{engine} and Odessa disagree.")
+
+
 def main() -> None:
-    hmmlearn = ["hmmlearn scaling", "hmmlearn log"]
-    train, both = ["fsdd/train"], ["fsdd/train", "fsdd/test"]
-    parts = {
-        "train": (f"{ITERATIONS} EM iterations", "train", train, 1, hmmlearn, 1e-4),
-        # GMMHMM takes variances about the old means, so its steps differ slightly from EM's.
-        "mixtures": (f"The same, {MIXTURES} mixtures", "train", train, MIXTURES, hmmlearn, 2e-2),
-        "score": ("3,000 clips, 10 models", "score", both, 1, hmmlearn, 1e-4),
-    }
-    table(
-        "Work", "Engine", "Seconds", "Odessa is", "Peak MB (of it, the work)", "Answers differ by"
-    )
-    for part in wanted(list(parts), sys.argv[1:]):
-        title, job, manifests, components, peers, tolerance = parts[part]
-        work, ours = _work(manifests, components), None
-        for engine in ["odessa", *peers]:
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                try:
-                    found = pool.apply(measure, (engine, job, work))
-                except ValueError as error:  # hmmlearn's scaling can underflow
-                    if ours is None:
-                        raise
-                    row(title, engine, f"fails: {error}", "", "", "")
-                    continue
-            ours = ours or found
-            difference = np.abs(found.answer / ours.answer - 1).max()
-            comparison = [f"{found.seconds / ours.seconds:.1f}x as fast", f"{difference:.0e}"]
-            ratio, differs = ["", ""] if found is ours else comparison
-            memory = f"{found.megabytes:.0f} ({found.added_megabytes:.0f})"
-            row(title, engine, f"{found.seconds:.3f}", ratio, memory, differs)
-            if not difference <= tolerance:
-                raise SystemExit(f"{engine} and Odessa disagree.")
+    others = {"commands": commands, "scale": scale}
+    chosen = wanted([*ENGINE_PARTS, *others], sys.argv[1:])
+    if ENGINE_PARTS.keys() & chosen:
+        table("Work", "Engine", "Seconds", "Odessa's lead", "Peak MB (the work's own)", "Answers")
+    for name in chosen:
+        compare(ENGINE_PARTS[name]) if name in ENGINE_PARTS else others[name]()
 
 
 if __name__ == "__main__":

@@ -1,0 +1,62 @@
+"""The work done by pomegranate, which takes batches of clips of one length."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import torch
+from pomegranate.distributions import Normal
+from pomegranate.hmm import DenseHMM
+
+from benchmarks.speed.work import ITERATIONS, STATES, Bank, Work
+
+_END = 1e-6  # Its models must be able to end; so small a chance, in every state, changes no path.
+
+
+def train(work: Work) -> np.ndarray:
+    curve = np.zeros(ITERATIONS)
+    for word, model in enumerate(_models(work.bank)):
+        clips = work.clips_of(word)
+        groups = list(_by_length(clips).values())
+        for iteration in range(ITERATIONS):
+            total = sum(float(model.summarize(batch).sum()) for _, batch in groups)
+            curve[iteration] += total - len(clips) * np.log(_END)
+            model.from_summaries()
+            # It learns where paths end, which the other engines leave open.
+            model.edges -= model.edges.logsumexp(1, keepdim=True)
+            model.ends.fill_(np.log(_END))
+    return curve
+
+
+def score(work: Work) -> np.ndarray:
+    models = _models(work.bank)
+    totals = np.empty((len(work.clips), len(models)))
+    for rows, batch in _by_length(work.clips).values():
+        totals[rows] = torch.stack([model.log_probability(batch) for model in models], dim=1)
+    return totals - np.log(_END)
+
+
+def _by_length(clips: list[np.ndarray]) -> dict[int, tuple[list[int], torch.Tensor]]:
+    rows = defaultdict(list)
+    for index, clip in enumerate(clips):
+        rows[len(clip)].append(index)
+    return {n: (own, torch.tensor(np.stack([clips[i] for i in own]))) for n, own in rows.items()}
+
+
+def _models(bank: Bank) -> list[Any]:
+    means, variances, edges = (
+        torch.tensor(x).float() for x in (bank.means, bank.variances, bank.transitions)
+    )
+    return [
+        DenseHMM(
+            [
+                Normal(mean[0], variance[0], "diag")
+                for mean, variance in zip(means[w], variances[w], strict=True)
+            ],
+            edges=edges[w],
+            starts=torch.eye(STATES)[0],
+            ends=torch.full((STATES,), _END),
+            check_data=False,
+        )
+        for w in range(len(means))
+    ]
