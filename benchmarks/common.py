@@ -31,8 +31,8 @@ def corpus(name: str) -> list[Utterance]:
     """The manifest `name`.csv, or the folder `name`."""
     if not CORPORA.is_dir():
         raise SystemExit(f"No corpora in {CORPORA}. Set ODESSA_CORPORA; see docs/results.md.")
-    folder = CORPORA / name
-    return read_corpus(folder if folder.is_dir() else CORPORA / f"{name}.csv")
+    manifest = CORPORA / f"{name}.csv"
+    return read_corpus(manifest if manifest.exists() else CORPORA / name)
 
 
 def write_manifest(path: Path, utterances: Iterable[Utterance]) -> Path:

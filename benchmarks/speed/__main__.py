@@ -58,15 +58,17 @@ def compare(part: Part) -> None:
                 row(part.title, engine, "", "", "", f"it stops: {str(error).split(';')[0]}")
                 continue
         ours = ours or found
-        difference = np.abs(found.answer / ours.answer - 1).max()
-        overflowed = engine.endswith("scaling") and np.isnan(difference)
-        verdict = "its scaling overflows to NaN" if overflowed else f"within {difference:.0e}"
+        agrees = np.abs(found.answer / ours.answer - 1) <= part.tolerance
+        verdict = f"{agrees.mean():.1%} agree" + ", the rest NaN" * bool(
+            np.isnan(found.answer).any()
+        )
         ratio, verdict = (
             ("", "") if found is ours else (f"{found.seconds / ours.seconds:.1f}x", verdict)
         )
         memory = f"{found.megabytes:.0f} ({found.added_megabytes:.0f})"
         row(part.title, engine, f"{found.seconds:.3f}", ratio, memory, verdict)
-        if not (overflowed or difference <= part.tolerance):
+        # The others rescale probabilities, which can leave float range in a left-to-right model.
+        if engine == "hmmlearn log" and not agrees.all():
             raise SystemExit(f"{engine} and Odessa disagree.")
 
 

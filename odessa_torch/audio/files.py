@@ -31,7 +31,8 @@ def read_clip(path: Path, rate: Hertz) -> Samples:
         blocks = list(decode(path, MAX_CLIP))
         if not blocks:
             raise AudioError("it holds no samples. Record it again")
-        return _finish(np.concatenate([block for block, _ in blocks]), blocks[0][1], rate)
+        whole = blocks[0][0] if len(blocks) == 1 else np.concatenate([block for block, _ in blocks])
+        return _finish(whole, blocks[0][1], rate)
 
 
 def rate_of(path: Path) -> Hertz | None:

@@ -12,16 +12,28 @@ B = TypeVar("B")
 
 
 def parallel_map(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
-    """Like `map`, on as many threads as torch uses. It runs only a little ahead of its reader."""
-    workers = min(torch.get_num_threads(), 8)
-    if workers == 1:
+    """Like `map`, on as many threads as torch uses. It runs only a little ahead of its reader.
+
+    The threads share torch's cores among them, since the items are the parallelism.
+    """
+    cores = torch.get_num_threads()
+    if cores == 1:
         yield from map(function, items)
         return
-    with ThreadPoolExecutor(workers) as pool:
-        pending: deque[Future[B]] = deque()
-        for item in items:
-            pending.append(pool.submit(function, item))
-            if len(pending) > 2 * workers:
+    workers = min(cores, 8)
+    try:
+        with ThreadPoolExecutor(workers, "odessa", _use_cores, (cores // workers,)) as pool:
+            pending: deque[Future[B]] = deque()
+            for item in items:
+                pending.append(pool.submit(function, item))
+                if len(pending) > 2 * workers:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    finally:
+        torch.set_num_threads(cores)
+
+
+def _use_cores(count: int) -> None:
+    torch.get_num_threads()  # A thread's first call into torch would undo the setting.
+    torch.set_num_threads(count)

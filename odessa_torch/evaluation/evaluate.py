@@ -81,7 +81,10 @@ def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> Iterator[Outco
         margins = {m.text: m.score - thresholds[m.text] for m in matches if m.fits}
         expected = item.text if item.text in thresholds else None
         own = margins.pop(expected, float("-inf")) if expected else None
-        other = max(margins.values(), default=None)
+        # A phrase that shares words with the label scores well by right, so counts only if it wins.
+        said = set(item.text.split())
+        rivals = (m for text, m in margins.items() if text == nearest or said.isdisjoint(text.split()))
+        other = max(rivals, default=None)
         return Outcome(item.path, expected, heard, nearest, own, other)
 
     def work(indices: list[int], clips: list[Samples]) -> list[Outcome]:

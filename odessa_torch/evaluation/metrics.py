@@ -42,7 +42,7 @@ class Outcome:
     heard: str | None
     nearest: str | None = None  # the best phrase, also where it was rejected
     own_margin: float | None = None  # the expected phrase's score above its threshold
-    other_margin: float | None = None  # the best such margin of any other phrase
+    other_margin: float | None = None  # the best such margin of a wrong phrase
 
     @property
     def is_right(self) -> bool:
@@ -78,7 +78,7 @@ class Evaluation:
         """Miss and false-accept rates with all thresholds moved by each of `shifts`.
 
         A miss is a file whose own phrase is below its threshold. A false accept is a file in which
-        another phrase reaches its threshold.
+        a wrong phrase reaches its threshold, and either wins or shares no word with the label.
         """
         own = np.sort([o.own_margin for o in self.outcomes if o.own_margin is not None])
         other = np.sort([o.other_margin for o in self.outcomes if o.other_margin is not None])

@@ -90,8 +90,8 @@ def _trade_off(evaluation: Evaluation) -> str:
     if (curve := trade_off_curve(evaluation)) is None:
         return "<p>This needs files that hold a phrase, and files in which another could fire.</p>"
     return (
-        "<p>As all thresholds move together; the dot is where they are. A false accept is any "
-        f"other phrase over its threshold, before the phrases compete.</p>{curve}"
+        "<p>As all thresholds move together; the dot is where they are. A false accept is a file "
+        f"in which an unrelated or winning wrong phrase is over its threshold.</p>{curve}"
     )
 
 

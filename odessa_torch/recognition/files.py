@@ -8,12 +8,13 @@ from odessa_torch.audio.files import read_clip
 from odessa_torch.audio.types import Samples
 from odessa_torch.common.errors import AudioError
 from odessa_torch.common.progress import progress
+from odessa_torch.common.threads import parallel_map
 from odessa_torch.corpus.reading import BATCH_FRAMES, batches
 from odessa_torch.model import Model
 
 T = TypeVar("T")
 
-_BATCH_SCORES = 4_000_000
+_BATCH_SCORES = 1_500_000
 
 
 def map_files(
@@ -37,11 +38,15 @@ def map_files(
             except AudioError as error:
                 answers[index] = error
 
-    done = 0
-    for batch in batches(readable(), lambda item: features.frames(len(item[1])), limit):
+    def answer(batch: list[tuple[int, Samples]]) -> Iterator[tuple[int, T | None]]:
         indices = [index for index, _ in batch]
-        for index, answer in zip(indices, work(indices, [clip for _, clip in batch]), strict=True):
-            answers[index] = too_short(paths[index]) if answer is None else answer
+        return zip(indices, work(indices, [clip for _, clip in batch]), strict=True)
+
+    done = 0
+    batched = batches(readable(), lambda item: features.frames(len(item[1])), limit)
+    for answered in parallel_map(answer, batched):
+        for index, found in answered:
+            answers[index] = too_short(paths[index]) if found is None else found
         while done in answers:
             yield answers.pop(done)
             done += 1
