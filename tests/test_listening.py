@@ -95,11 +95,13 @@ def test_waking_times_out(listen):
     assert events[1].end == pytest.approx(events[0].end + 5)
 
 
-def test_a_clap_does_not_use_up_the_wake_but_other_speech_does(listen):
+def test_neither_a_clap_nor_other_speech_uses_up_the_wake(listen):
     assert kinds(listen(session("odessa", clap(), 1, "play music")))[1:] == [
         ("command", "play music")
     ]
     events = listen(session("odessa", 0.5, take("what time is it")[::-1], 1, "play music"))
+    assert kinds(events) == [WAKE, ("rejected", None), ("command", "play music")]
+    events = listen(session("odessa", 0.5, take("what time is it")[::-1], 4, "play music"))
     assert kinds(events) == [WAKE, ("rejected", None)]
 
 

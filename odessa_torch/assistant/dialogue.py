@@ -44,9 +44,9 @@ def choose_wake(model: Model, wanted: str | None) -> str:
 class Dialogue:
     """Turns a 16 kHz stream into events, whatever the size of the chunks it comes in.
 
-    A wake ends with a command, a rejection or a timeout, or is renewed by the wake word. Speech
-    that is not understood ends it at once if it is about as loud as the wake word was. Quieter
-    speech may be a radio, so the wait goes on, and it is reported only if no command follows.
+    A wake lasts until a command or its time limit. Speech that is not understood is reported but
+    does not end it, because a clatter or a radio would otherwise use it up. A wake in which nothing
+    was heard ends with a timeout event.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class Dialogue:
         self._handled: Seconds = 0.0  # Nothing before this time gives another event.
         self._woken: Event | None = None
         self._wake_level = 0.0
-        self._doubt: Event | None = None
+        self._has_rejected = False
 
     @property
     def is_awake(self) -> bool:
@@ -80,7 +80,7 @@ class Dialogue:
         """The stream has ended."""
         for segment in self.detector.finish():
             yield from self._hear(segment)
-        yield from self._expire(float("inf") if self._doubt else self.detector.time)
+        yield from self._expire(self.detector.time)
 
     def _hear(self, segment: Segment) -> Iterator[Event]:
         yield from self._expire(segment.start)
@@ -89,48 +89,44 @@ class Dialogue:
         for result in results:
             if not segment.finished and result.end > segment.end - _UNFINISHED:
                 break
-            log.debug("%s", describe(result))
+            if result.text or len(segment.speech(result.start, result.end)) > 2:
+                log.debug("%s", describe(result))
             if result.text is None:
                 miss = result
             else:
                 miss = None
                 yield from self._expire(result.start)
                 yield from self._act(result, segment)
-        if self._woken and self._scorer.model.phrases != (self.wake,):
+        if self._woken and segment.finished:
             yield from self._consider_rejecting(segment, miss)
 
     def _act(self, result: Result, segment: Segment) -> Iterator[Event]:
         self._handled = result.end
         if result.text == self.wake:
-            if self._doubt:
-                yield self._sleep(self._doubt)
+            self._has_rejected = False
             levels = [block.level for _, block in segment.speech(result.start - BLOCK, result.end)]
             self._wake_level = _sustained(levels)
             self._woken = Event("wake", result.text, result.start, result.end, result.score)
             yield self._woken
         elif self._woken:
-            yield self._sleep(Event("command", result.text, result.start, result.end, result.score))
+            self._woken = None
+            yield Event("command", result.text, result.start, result.end, result.score)
 
     def _consider_rejecting(self, segment: Segment, miss: Result | None) -> Iterator[Event]:
+        """Report what is left of a segment if it stands out as an utterance, unlike a breath."""
         speech = segment.speech(self._handled + _ECHO, segment.end)
-        if len(speech) < _UTTERANCE_BLOCKS:
-            return
-        start, end = round(speech[0][0], 3), round(speech[-1][0] + BLOCK, 3)
-        rejection = Event("rejected", None, start, end, miss.score if miss else None)
         is_loud = _sustained([block.level for _, block in speech]) > self._wake_level - _AS_LOUD_DB
-        if is_loud and segment.finished:
-            self._handled = end
-            yield self._sleep(rejection)
-        elif is_loud or _sustained([block.rise for _, block in speech]) > _DISTINCT_DB:
-            self._doubt = rejection
+        is_distinct = _sustained([block.rise for _, block in speech]) > _DISTINCT_DB
+        if len(speech) >= _UTTERANCE_BLOCKS and (is_loud or is_distinct):
+            start, end = round(speech[0][0], 3), round(speech[-1][0] + BLOCK, 3)
+            self._handled, self._has_rejected = end, True
+            yield Event("rejected", None, start, end, miss.score if miss else None)
 
     def _expire(self, now: Seconds) -> Iterator[Event]:
         if self._woken and now > (deadline := round(self._woken.end + self._timeout, 3)):
-            yield self._sleep(self._doubt or Event("timeout", None, self._woken.end, deadline))
-
-    def _sleep(self, event: Event) -> Event:
-        self._woken = self._doubt = None
-        return event
+            start, self._woken = self._woken.end, None
+            if not self._has_rejected:
+                yield Event("timeout", None, start, deadline)
 
 
 def _sustained(decibels: list[float]) -> float:

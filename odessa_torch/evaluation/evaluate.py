@@ -83,7 +83,9 @@ def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> Iterator[Outco
         own = margins.pop(expected, float("-inf")) if expected else None
         # A phrase that shares words with the label scores well by right, so counts only if it wins.
         said = set(item.text.split())
-        rivals = (m for text, m in margins.items() if text == nearest or said.isdisjoint(text.split()))
+        rivals = (
+            m for text, m in margins.items() if text == nearest or said.isdisjoint(text.split())
+        )
         other = max(rivals, default=None)
         return Outcome(item.path, expected, heard, nearest, own, other)
 

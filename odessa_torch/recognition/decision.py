@@ -11,6 +11,7 @@ from odessa_torch.recognition.scorer import Match
 SENSITIVITY = 0.5
 _SENSITIVITY_RANGE = 5.0
 _GOOD_FIT = 2.0
+_LEAST_IN_NOISE = -2.0  # Noise masks every phrase alike, so by itself it scores nearly this.
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,11 @@ class Judge:
         if not 0 <= self.sensitivity <= 1:
             raise OdessaError(f"sensitivity is {self.sensitivity}, but must be from 0 to 1.")
 
-    def threshold(self, text: str) -> float:
+    def threshold(self, text: str, clarity: float = 1.0) -> float:
         shift = (SENSITIVITY - self.sensitivity) * _SENSITIVITY_RANGE
         needed = self.model.thresholds.get(text, Thresholds())
-        return (needed.wake if text == self.wake else needed.command) + shift
+        threshold = needed.wake if text == self.wake else needed.command
+        return threshold + (1 - clarity) * max(_LEAST_IN_NOISE - threshold, 0.0) + shift
 
     def best(self, matches: Sequence[Match]) -> Result | None:
         """The verdict on the first of `matches`. None means that the clip can hold no phrase."""
@@ -63,7 +65,7 @@ class Judge:
 
     def verdict(self, match: Match, matches: Sequence[Match]) -> Result:
         """Accept `match` if it scores well and no other phrase explains the same sound as well."""
-        threshold = self.threshold(match.text)
+        threshold = self.threshold(match.text, match.clarity)
         rival = next((m for m in matches if m is not match and m.fits and m.overlaps(match)), None)
         reason = None
         if not self.closed:
