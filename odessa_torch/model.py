@@ -8,13 +8,14 @@ from typing import Literal, Self
 import torch
 from torch import Tensor
 
+from odessa_torch.audio.types import Seconds
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.settings import within
-from odessa_torch.features import FeatureSettings
+from odessa_torch.features import FRAME_RATE, FeatureSettings
 from odessa_torch.hmm.emissions import Emissions
 from odessa_torch.hmm.gaussians import Gaussians
 from odessa_torch.hmm.graph import Graph, Ints
-from odessa_torch.hmm.units import Units
+from odessa_torch.hmm.units import ENTER, Units
 from odessa_torch.language.compiler import compile_graph
 from odessa_torch.language.grammar import Grammar, sentence, word_loop
 from odessa_torch.language.lexicon import Pronunciation, english, letters, mark_onsets, read_lexicon
@@ -125,6 +126,11 @@ class Model:
 
     def rows(self, text: str) -> list[int]:
         return [row for unit in self.spelling(text) for row in self.units.rows[unit]]
+
+    def duration(self, text: str) -> Seconds:
+        """How long `text` is expected to take. A state lasts 1 / (1 - a_ii) frames."""
+        stay = self.units.transitions[self.rows(text), :ENTER].softmax(1)[:, 0]
+        return float((1 / (1 - stay).clamp(min=0.05)).sum()) / FRAME_RATE
 
     def sentences(self) -> Grammar:
         """What connected speech may consist of."""

@@ -89,6 +89,12 @@ def test_in_one_breath(listen):
     assert kinds(events) == [WAKE, ("command", "turn off the lights")]
 
 
+def test_a_command_far_fainter_than_the_wake_word_is_not_obeyed(listen):
+    for gain, obeyed in ((0.15, True), (0.02, False)):
+        events = listen(session("odessa", 0.5, take("play music") * np.float32(gain), 1))
+        assert (("command", "play music") in kinds(events)) == obeyed
+
+
 def test_waking_times_out(listen):
     events = listen(session("odessa", 6, "play music", 1))
     assert kinds(events) == [WAKE, ("timeout", None)]

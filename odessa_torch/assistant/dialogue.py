@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from odessa_torch.audio.detector import BLOCK, Detector, Segment
+from odessa_torch.audio.detector import BLOCK, SILENT_DB, Detector, Segment
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError, suggest
 from odessa_torch.common.progress import log
@@ -20,6 +20,7 @@ _ECHO: Seconds = 0.15  # Sound this soon after the wake word still belongs to it
 _UTTERANCE_BLOCKS = 4  # Anything shorter is a click or a clap.
 _AS_LOUD_DB = 6.0
 _DISTINCT_DB = 25.0
+_FAINT_DB = 25.0  # A command this much quieter than the wake word is a breath or the next room.
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,14 @@ class Dialogue:
         if not self.wake:
             raise OdessaError("the model has no wake word. Choose one of its phrases with --wake.")
         judge = Judge(scorer.model, self.wake, sensitivity)
-        self.detector = Detector(overlap=max(2.5, 1.5 * scorer.longest_phrase))
+        spans = {
+            text: max(1.5, 1.5 * scorer.model.duration(text) + 0.4) for text in scorer.model.phrases
+        }
+        self._wake_span = spans[self.wake]
+        self.detector = Detector(overlap=max(2.5, *spans.values()))
         self._scorer, self._judge, self._timeout = scorer, judge, timeout
         self._handled: Seconds = 0.0  # Nothing before this time gives another event.
+        self._cut: Seconds = 0.0  # where the last segment ended, if it was unfinished
         self._woken: Event | None = None
         self._wake_level = 0.0
         self._has_rejected = False
@@ -84,9 +90,15 @@ class Dialogue:
 
     def _hear(self, segment: Segment) -> Iterator[Event]:
         yield from self._expire(segment.start)
+        if not self._woken:  # Less overlap will do for the wake word, which saves a third.
+            segment = segment.since(self._cut - self._wake_span)
         results = spot(self._scorer, self._judge, segment.samples, segment.start, self._handled)
-        miss = None
+        # The piece before has judged what ends in the overlap, with more of what led up to it.
+        judged, miss = self._cut - 2 * _UNFINISHED, None
+        self._cut = 0.0 if segment.finished else segment.end
         for result in results:
+            if result.end < judged:
+                continue
             if not segment.finished and result.end > segment.end - _UNFINISHED:
                 break
             if result.text or len(segment.speech(result.start, result.end)) > 2:
@@ -102,13 +114,12 @@ class Dialogue:
 
     def _act(self, result: Result, segment: Segment) -> Iterator[Event]:
         self._handled = result.end
+        level = _sustained([b.level for _, b in segment.speech(result.start - BLOCK, result.end)])
         if result.text == self.wake:
-            self._has_rejected = False
-            levels = [block.level for _, block in segment.speech(result.start - BLOCK, result.end)]
-            self._wake_level = _sustained(levels)
+            self._wake_level, self._has_rejected = level, False
             self._woken = Event("wake", result.text, result.start, result.end, result.score)
             yield self._woken
-        elif self._woken:
+        elif self._woken and level > self._wake_level - _FAINT_DB:
             self._woken = None
             yield Event("command", result.text, result.start, result.end, result.score)
 
@@ -131,4 +142,4 @@ class Dialogue:
 
 def _sustained(decibels: list[float]) -> float:
     """The value that is held for as long as a short word lasts."""
-    return min(sorted(decibels)[-_UTTERANCE_BLOCKS:], default=0.0)
+    return min(sorted(decibels)[-_UTTERANCE_BLOCKS:], default=SILENT_DB)

@@ -55,6 +55,10 @@ class Segment:
     def samples(self) -> Samples:
         return np.concatenate([block.samples for block in self.blocks])
 
+    def since(self, time: Seconds) -> "Segment":
+        skipped = max(0, round((time - self.start) / BLOCK))
+        return Segment(self.start + skipped * BLOCK, self.blocks[skipped:], self.finished)
+
     def speech(self, start: Seconds, end: Seconds) -> list[tuple[Seconds, Block]]:
         """The blocks of speech that begin between two times of the stream, with their times."""
         timed = ((self.start + index * BLOCK, block) for index, block in enumerate(self.blocks))

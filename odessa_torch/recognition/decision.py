@@ -79,9 +79,6 @@ class Judge:
         )
 
     def _margin(self, match: Match) -> float:
-        """The lead that a match needs over its rival.
-
-        A poor fit in clear audio means an unusual delivery, in which a small lead is mostly chance.
-        """
+        """The lead that a match needs over its rival. In a poor fit, a small lead is chance."""
         misfit = min(max(_GOOD_FIT - match.score, 0.0), 3.0)
-        return self.model.decoding.margin * (1 + match.clarity * misfit)
+        return self.model.decoding.margin * (1 + misfit)

@@ -14,7 +14,6 @@ from odessa_torch.features import FRAME_RATE, WINDOW, FrontEnd
 from odessa_torch.hmm import recursions
 from odessa_torch.hmm.graph import NO_WORD, union
 from odessa_torch.hmm.trellis import Trellis
-from odessa_torch.hmm.units import ENTER
 from odessa_torch.model import Model
 
 _BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a phrase.
@@ -82,14 +81,6 @@ class PhraseScorer:
     @property
     def states(self) -> int:
         return self._bank.size
-
-    @property
-    def longest_phrase(self) -> Seconds:
-        """The expected duration of the slowest phrase. A state lasts 1 / (1 - a_ii) frames."""
-        stay = self.model.units.transitions[:, :ENTER].softmax(1)[:, 0]
-        stays = (1 / (1 - stay).clamp(min=0.05)).tolist()
-        frames = (sum(stays[row] for row in self.model.rows(text)) for text in self.model.phrases)
-        return max(frames) / FRAME_RATE
 
     def match_clips(self, clips: Sequence[Samples]) -> list[list[Match]]:
         """For each clip, at the model's sample rate, every phrase's match with the best first."""

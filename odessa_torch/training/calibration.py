@@ -79,7 +79,7 @@ def calibrate(model: Model, trials: list[Trial], recipe: Recipe) -> dict[str, Th
     """What each phrase must score.
 
     As the wake word it has to clear the best that an hour of talk can score, and where the user's
-    weaker takes leave room above that, a third of it is kept as a safety margin. As a command it
+    weaker takes leave room above that, half of it is kept as a safety margin. As a command it
     only competes with the few seconds after a wake, so it needs less.
     """
     speech = shipped_background(model.features) or model.background
@@ -93,7 +93,7 @@ def calibrate(model: Model, trials: list[Trial], recipe: Recipe) -> dict[str, Th
         weak, usual = np.quantile(scores, [0.1, 0.5]).tolist()
         is_held_out = len({trial.take for trial in own}) > 1
         chance = min(strangers[text], max(usual - 0.5, 0.0))
-        wake = chance + is_held_out * max(0.0, min(weak, 1.5) - chance) / 3
+        wake = chance + is_held_out * max(0.0, min(weak, 1.5) - chance) / 2
         command = max(chance - _COMMAND_LENIENCE, _LEAST_COMMAND)
         if text in ignored:
             if ignored[text] > usual - 1:

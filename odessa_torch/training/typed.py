@@ -52,6 +52,6 @@ def _thresholds(phones: int) -> Thresholds:
 
     The constants were set for the starter model, on speech that it had not learned from.
     """
-    command = max(0.3, 2.4 - 0.3 * phones)
+    command = max(0.9, 2.4 - 0.25 * phones)
     wake = 2.0 + 0.5 * max(0, _SHORT_WAKE_PHONES - phones) - 0.1 * min(max(0, phones - 8), 8)
     return Thresholds(round(command, 2), round(wake, 2))
