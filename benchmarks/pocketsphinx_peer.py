@@ -8,7 +8,7 @@ from pocketsphinx import Decoder
 from benchmarks.sessions import CHUNK, Heard, Listener
 from odessa_torch.audio.types import LIVE_RATE, Samples
 
-_KEYPHRASE_THRESHOLD = 1e-15
+_KEYPHRASE_THRESHOLD = 1e-5  # On training speech, looser values add more false wakes than true.
 
 
 def decoder_for(phrases: Sequence[str]) -> Decoder:
