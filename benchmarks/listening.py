@@ -84,7 +84,8 @@ def measure(factory: Factory) -> Iterator[tuple[str, str]]:
     middle, late = np.nanquantile(delays, [0.5, 0.95]) * 1000
     yield "End of speech to event", f"median {middle:.0f} ms, 95% within {late:.0f} ms"
 
-    own = {listen: name for name in _SPEAKERS if (listen := factory(name, 10))}
+    # One listener that serves both speakers is woken by the first.
+    own = {listen: name for name in _SPEAKERS[::-1] if (listen := factory(name, 10))}
     began = time.process_time()
     woke = [wakes(listen, background()) for listen in own]
     load = (time.process_time() - began) / len(own) / (len(background()) / LIVE_RATE)

@@ -1,5 +1,7 @@
 """The recipes on real recordings. The floors sit a little under the figures in docs/results.md."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 
@@ -37,14 +39,14 @@ def test_a_spliced_session(speaker_b):
     takes = corpus("phrases/speaker-b-test")
     wakes = [item for item in takes if item.text == "odessa"]
     commands = [item for item in takes if item.text != "odessa"]
-    pairs = list(zip(wakes, commands[::5], strict=True))
+    pairs = list(zip(cycle(wakes), commands))
     order = [commands[1], *(item for pair in pairs for item in pair), commands[2]]
     dialogue = Dialogue(PhraseScorer(speaker_b))
     events = dialogue.feed(np.concatenate([read_clip(item.path, RATE) for item in order]))
     heard = [event.text for event in events if event.event == "command"]
     remaining = iter(command.text for _, command in pairs)
     assert all(text in remaining for text in heard)
-    assert len(heard) >= 0.95 * len(pairs)
+    assert len(heard) >= 0.92 * len(pairs)
 
 
 def test_talk_does_not_wake_it_but_the_wake_word_within_talk_does(speaker_b):

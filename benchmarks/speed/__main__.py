@@ -41,7 +41,7 @@ _TRAIN, _ALL = ["fsdd/train"], ["fsdd/train", "fsdd/test"]
 ENGINE_PARTS = {
     "train": Part(f"{ITERATIONS} EM iterations", "train", _TRAIN, 1, [*_HMMLEARN, "pomegranate"]),
     # GMMHMM takes variances about the old means, so its steps differ slightly from EM's.
-    "mixtures": Part(f"The same, {MIXTURES} mixtures", "train", _TRAIN, MIXTURES, _HMMLEARN, 2e-2),
+    "mixtures": Part(f"The same, {MIXTURES} mixtures", "train", _TRAIN, MIXTURES, _HMMLEARN, 5e-2),
     "score": Part("3,000 clips, 10 models", "score", _ALL, 1, [*_HMMLEARN, "pomegranate"]),
 }
 

@@ -29,11 +29,11 @@ def _evaluate(arguments: Namespace) -> int:
     )
     if not ranks.is_first():
         return 0
-    (say_json if arguments.json else _describe)(evaluation.summary())
     if arguments.report:
         subject = f"{arguments.model or 'The default model'} on {arguments.data}"
         write_atomically(arguments.report, render_report(model, evaluation, subject))
         log.info("Wrote %s", arguments.report)
+    (say_json if arguments.json else _describe)(evaluation.summary())
     return 1 if evaluation.skipped else 0
 
 

@@ -67,8 +67,8 @@ def _as_sentences(model: Model, utterances: Sequence[Utterance]) -> Iterator[Out
 
 def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> Iterator[Outcome | AudioError]:
     model, scorer = judge.model, PhraseScorer(judge.model)
-    thresholds = {text: judge.threshold(text) for text in model.phrases}
-    if strangers := sorted({item.text for item in utterances} - thresholds.keys()):
+    known = set(model.phrases)
+    if strangers := sorted({item.text for item in utterances} - known):
         log.warning(
             "%d labels, such as %r, are not among the model's phrases. "
             "Their files count as right only when rejected.",
@@ -78,8 +78,8 @@ def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> Iterator[Outco
     def outcome(item: Utterance, matches: list[Match]) -> Outcome:
         result = judge.best(matches)  # None if it is too short for every phrase, which is a miss
         heard, nearest = (result.text, result.nearest) if result else (None, None)
-        margins = {m.text: m.score - thresholds[m.text] for m in matches if m.fits}
-        expected = item.text if item.text in thresholds else None
+        margins = {m.text: m.score - judge.threshold(m.text, m.clarity) for m in matches if m.fits}
+        expected = item.text if item.text in known else None
         own = margins.pop(expected, float("-inf")) if expected else None
         # A phrase that shares words with the label scores well by right, so counts only if it wins.
         said = set(item.text.split())
