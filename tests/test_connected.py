@@ -139,3 +139,14 @@ def test_word_errors_equal_jiwers(seed):
     pairs, peer = pair_words(said, heard), jiwer.process_words(" ".join(said), " ".join(heard))
     assert sum(a != b for a, b in pairs) == peer.substitutions + peer.deletions + peer.insertions
     assert ([a for a, _ in pairs if a], [b for _, b in pairs if b]) == (said, heard)
+
+
+def test_the_only_take_of_a_transcript_may_be_too_short(odessa, strings, tmp_path):
+    folder = strings[0]
+    soundfile.write(tmp_path / "short.wav", hiss(0.2, 0.1), RATE)
+    extra = f"\n{tmp_path / 'short.wav'}\todessa play odessa play odessa"
+    (folder / "short.tsv").write_text((folder / "train.tsv").read_text() + extra)
+    run = odessa("train", "--config", folder / "r.toml", "--data", folder / "short.tsv")
+    assert run.status == 0
+    assert "short.wav: it is too short" in run.err
+    assert "on 16 strings" in run.err

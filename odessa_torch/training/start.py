@@ -58,7 +58,7 @@ def segment_uniformly(model: Model, examples: Examples, floor: Tensor, skip_paus
     In connected speech the pauses between words must go to silence too, or phones learn them.
     """
     gaussians, silence = gaussians_of(model), list(model.units.rows[SILENCE])
-    texts = {examples.utterances[index].text for index in examples.takes}
+    texts = {item.text for item in examples.utterances}  # Dropped takes are still in the batches.
     rows = {text: torch.tensor(silence + model.rows(text)) for text in texts}
     sums = gaussians.no_statistics()
     for batch in examples.store:
