@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,7 @@ class Examples:
         keys, frames = map(torch.cat, zip(*ranks.concatenate(parts), strict=True))
         return frames[keys.argsort()].to(self.store.device)
 
+    @cached_property
     def mean_and_variance(self) -> tuple[Tensor, Tensor]:
         """Of the spoken frames. The variance is positive even for a constant feature."""
         sums = []

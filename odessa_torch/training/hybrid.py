@@ -32,7 +32,7 @@ def train_network(model: Model, data: em.Supervised, copies: Examples, recipe: R
     for batch in copies.store:
         own = labels.of(batch)
         counts += own[own >= 0].bincount(minlength=len(counts))
-    mean, variance = copies.mean_and_variance()
+    mean, variance = copies.mean_and_variance
     priors = (counts / counts.sum()).log().to(model.device)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(recipe.seed)

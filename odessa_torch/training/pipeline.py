@@ -96,7 +96,7 @@ def _flat_model(
     recipe: Recipe, examples: Examples, lexicon: Lexicon, ngrams: NGrams | None
 ) -> Model:
     units = start.size_units(examples, lexicon, recipe.model).to(examples.store.device)
-    mean, variance = examples.mean_and_variance()
+    mean, variance = examples.mean_and_variance
     emissions = recipe.model.shaped(Gaussians.flat(sum(units.sizes), mean, variance))
     model = Model(
         recipe.features,
@@ -126,7 +126,7 @@ def _variance_floor(recipe: Recipe, examples: Examples, flat: Model) -> Tensor:
     if recipe.model.connected:
         takes_each = len(" ".join(texts).split()) / (len(flat.units.names) - 1)
     share = max(settings.variance_floor, min(settings.few_takes_floor / takes_each, 1))
-    return share * examples.mean_and_variance()[1]
+    return share * examples.mean_and_variance[1]
 
 
 def _learn_to_reject(model: Model, recipe: Recipe, examples: Examples, floor: Tensor) -> Model:

@@ -26,7 +26,7 @@ def tie_triphones(
     units, least = model.units, floor.cpu().double().numpy()
     if len(units.names) > _MOST_UNITS:
         raise OdessaError(f"triphones need at most {_MOST_UNITS} units. Set model.tied_states = 0.")
-    mean, variance = data.examples.mean_and_variance()
+    mean, variance = data.examples.mean_and_variance
     single = Gaussians.flat(1, mean, variance)
     statistics = _context_statistics(model, data, single)
     by_unit = np.zeros((len(units.names), statistics.moments.shape[1]))
