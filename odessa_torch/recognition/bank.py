@@ -20,7 +20,7 @@ from odessa_torch.model import Model
 from odessa_torch.recognition.evidence import Evidence, Trace, measure
 from odessa_torch.recognition.hearing import OWN, PHONES, TANDEM, Sound
 
-_PAUSE = range(14, 70)  # Frames of silence that may be a speaker's hesitation.
+_PAUSE = range(14, 90)  # Frames of silence that may be a speaker's hesitation.
 _PAUSE_EDGE = 2
 _SPEECH = 0.3  # the least probability
 

@@ -7,7 +7,7 @@ words and other languages.
 import subprocess
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -77,9 +77,11 @@ def _real_voice(
     return Voice(name, list(clips), takes, say, alike, direction == 1)
 
 
-def synthetic_voice(number: int, neighbours: Neighbours, random: Generator) -> Voice:
+def synthetic_voice(
+    number: int, neighbours: Neighbours, random: Generator, languages: Sequence[str] = _LANGUAGES
+) -> Voice:
     flite = ("slt", "awb", "kal16", "", "", "")[number % 6]
-    espeak = f"{random.choice(_LANGUAGES)}+{random.choice(_VARIANTS)}"
+    espeak = f"{random.choice(languages)}+{random.choice(_VARIANTS)}"
 
     def say(words: list[str], take: int) -> Samples:
         pace, pitch = random.lognormal(0.1, 0.1), random.lognormal(0, 0.08)
@@ -107,7 +109,7 @@ def _trimmed(clip: Samples) -> Samples:
 def household(voice: Voice, material: Material, random: Generator) -> Iterator[Trial]:
     phrases = _vocabulary(voice, random)
     said = [*_sayings(voice, phrases, random)]
-    clips = [material.staged(clip, random) for _, _, clip in said]
+    clips = [material.staged(clip, random, _pace(random)) for _, _, clip in said]
     for _ in range(6):
         said += [("talk", "", clips[0]), ("noise", "", clips[0])]
         clips += [material.staged(material.excerpt(random.uniform(0.5, 2), random), random)]
@@ -125,6 +127,11 @@ def household(voice: Voice, material: Material, random: Generator) -> Iterator[T
                     trial = Trial.of(match, "wake", case, text, voice.name)
                     yield trial._replace(spotted=spotted(model, match.text, clips[number]))
         yield from _in_talk(scorer, wakes, voice, material, random)
+
+
+def _pace(random: Generator) -> float:
+    """People vary more from day to day than within one sitting."""
+    return random.lognormal(0, 0.2) if random.random() < 0.5 else 1.0
 
 
 def _vocabulary(voice: Voice, random: Generator) -> list[str]:

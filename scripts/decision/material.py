@@ -24,12 +24,13 @@ from odessa_torch.recognition.bank import Match
 from odessa_torch.recognition.evidence import Evidence
 from odessa_torch.recognition.spotter import Peaks, Spotter
 from odessa_torch.training.sounds import read_sounds
+from scripts.decision.manner import stretched, with_pause
 
 _NOISY = AugmentSettings(
-    tone_db=4, reverb=0.6, noise=0.7, music=0.12, snr_db=(5, 22), narrowband=0.08
+    tone_db=4, reverb=0.6, noise=0.7, music=0.12, snr_db=(3, 22), narrowband=0.08
 )
 _QUIET = AugmentSettings(tone_db=2, reverb=0.15, noise=0.6, snr_db=(25, 50), narrowband=0.03)
-_NOISY_SHARE, _TALK_SHARE = 0.5, 0.2
+_NOISY_SHARE, _TALK_SHARE, _PAUSED_SHARE = 0.5, 0.3, 0.15
 _BLOCK = 40 * LIVE_RATE // FRAME_RATE
 
 
@@ -78,14 +79,20 @@ class Material:
         sounds = read_sounds(self.sounds, LIVE_RATE)
         return [Augmenter(settings, LIVE_RATE, sounds) for settings in (_QUIET, _NOISY)]
 
-    def staged(self, speech: Samples, random: Generator, tail: Seconds = 0.45) -> Samples:
+    def staged(
+        self, speech: Samples, random: Generator, slower: float = 1.0, tail: Seconds = 0.45
+    ) -> Samples:
         """Speech with the silence around it that the listener would give it, in some room."""
-        speech = sped_up(speech, random.normal(1, 0.025))
+        speech, level = sped_up(speech, random.normal(1, 0.025)), float(speech.std())
+        if slower != 1:
+            speech = stretched(speech, slower)
+        if len(speech) > 0.8 * LIVE_RATE and random.random() < _PAUSED_SHARE:
+            speech = with_pause(speech, random)
         lead = LEAD if random.random() < 0.8 else random.uniform(0.05, LEAD)
         clip = np.pad(speech, (round(lead * LIVE_RATE), round(tail * LIVE_RATE)))
         is_noisy = random.random() < _NOISY_SHARE
         talk = self.excerpt(4.0, random) if is_noisy and random.random() < _TALK_SHARE else None
-        return self._augmenters[is_noisy].surround(clip, float(speech.std()), random, talk)
+        return self._augmenters[is_noisy].surround(clip, level, random, talk)
 
     def noise(self, random: Generator) -> Samples:
         faint = random.normal(0, 1e-3, 2 * LIVE_RATE).astype(np.float32)

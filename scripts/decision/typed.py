@@ -18,9 +18,11 @@ from scripts.decision.households import synthetic_voice
 from scripts.decision.material import Material, Trial, likenesses, spotted
 from scripts.decision.neighbours import Neighbours
 
-_COMMANDS, _WAKES, _SEARCHED = 2_000, 1_000, 100
+_COMMANDS, _WAKES, _SEARCHED = 4_000, 2_500, 150
 _LIKENESSES = 24
-_SYNTHETIC = 0.25  # Words cut from a sentence are never as clear as a command can be.
+# Words cut from a sentence are never as clear as a command can be, so some trials are these.
+_SYNTHETIC, _WHOLE = 0.25, 0.25
+_ACCENTS = ("en-us", "en-gb", "en-gb-scotland", "en-029")
 _DELIBERATE = 0.085  # seconds a phone: nobody rattles off a wake word as they do a sentence
 
 
@@ -54,16 +56,20 @@ class Typed:
         ]
         shares = np.array([min(len(said.words), 12) ** 1.2 for said in self._said])
         self._shares = shares / shares.sum()
+        self._short = [said for said in self._said if 1 < len(said.words) <= 8]
 
     def commands(self) -> Iterator[Trial]:
         random = self._random
         for _ in range(_COMMANDS):
             said, first, end = self._run(int(random.choice([1, 2, 2, 3, 3, 4, 4, 5, 6, 8, 11])))
-            words, speech = said.text(first, end), said.cut(first, end)
-            if random.random() < _SYNTHETIC:
-                voice = synthetic_voice(int(random.integers(3)), self._neighbours, random)
-                speech = voice.say(words, 0)
-            sound = self._ear.hear([self._material.staged(speech, random)])
+            if (draw := random.random()) > 1 - _WHOLE:
+                said = self._short[random.integers(len(self._short))]
+                first, end = 0, len(said.words)
+            words, speech, slower = said.text(first, end), said.cut(first, end), self._pace()
+            if draw < _SYNTHETIC:
+                voice = synthetic_voice(int(random.integers(5)), self._neighbours, random, _ACCENTS)
+                speech, slower = voice.say(words, 0), 1.0
+            sound = self._ear.hear([self._material.staged(speech, random, slower)])
             near = self._near(words)
             tries = [("right", [words]), ("near", [near]), ("right", [words, self._near(words)])]
             tries += [("near", [self._reordered(words), near][: random.integers(1, 3)])]
@@ -87,7 +93,7 @@ class Typed:
                 continue
             if random.random() < 0.1:
                 speech = said.cut(max(0, first - 3), end)
-            clip = self._material.staged(speech, random, tail=0.35)
+            clip = self._material.staged(speech, random, self._pace(), tail=0.35)
             sound = self._ear.hear([clip])
             for trial in self._trial(sound, [words], "wake", "right", words, said.speaker):
                 yield trial._replace(spotted=spotted(self._model, text, clip))
@@ -137,6 +143,10 @@ class Typed:
             spoken = sum(word.end - word.start for word in run)
             if spoken > max(0.3, 0.2 * len(run)) and run[-1].end - run[0].start < spoken + 0.6:
                 return said, first, first + len(run)
+
+    def _pace(self) -> float:
+        """People give commands more slowly than they read, and some far more."""
+        return 2 ** self._random.triangular(0, 0, 1.2) if self._random.random() < 0.5 else 1.0
 
     def _near(self, words: list[str], least: int = 1) -> list[str]:
         """With one word changed, the longer ones more often."""

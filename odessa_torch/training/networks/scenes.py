@@ -83,7 +83,8 @@ class Scenes:
 
     def _scene(self, random: Generator) -> tuple[Samples, Ints]:
         settings = self._augmenter.settings
-        pace = 1 + settings.speed * random.uniform(-1.6, 0.8) * (random.random() < 0.6)
+        # Commands are said more slowly than books are read.
+        pace = np.exp(settings.speed * random.triangular(-4, 0, 1) * (random.random() < 0.7))
         frames, kind = round(FRAMES * pace), random.random()
         samples = np.zeros(frames * self._hop + self._overhang, np.float32)
         labels, talk = np.full(frames, self._silence // 2), None
