@@ -1,0 +1,31 @@
+"""The same words at another pace, or with a hesitation in them."""
+
+import numpy as np
+from numpy.random import Generator
+
+from odessa_torch.audio.types import LIVE_RATE, Samples
+
+_HOP = LIVE_RATE // 80
+_REACH = LIVE_RATE // 150  # samples to each side: together, a low voice's period
+
+
+def stretched(speech: Samples, factor: float) -> Samples:
+    """`factor` times as long at the same pitch, by overlapping pieces where their waves agree."""
+    hops, window = round(len(speech) * factor / _HOP), np.hanning(2 * _HOP + 1)[:-1]
+    source, out = np.pad(speech, (_HOP + _REACH, 6 * _HOP)), np.zeros((hops + 2) * _HOP, np.float32)
+    at = _REACH - _HOP
+    for hop in range(hops + 1):
+        first, sequel = round(hop * _HOP / factor), source[at + _HOP :][: 2 * _HOP]
+        agreement = np.correlate(source[first:][: 2 * (_HOP + _REACH)], sequel)
+        at = first + int(agreement.argmax()) if hop else _REACH
+        out[hop * _HOP :][: 2 * _HOP] += window * source[at:][: 2 * _HOP]
+    return out[_HOP:-_HOP]
+
+
+def with_pause(speech: Samples, random: Generator) -> Samples:
+    """With up to half a second of silence at a quiet place near its middle."""
+    hops = speech[: len(speech) // _HOP * _HOP].reshape(-1, _HOP)
+    first, end = len(hops) // 4, len(hops) * 3 // 4 + 1
+    place = (first + hops[first:end].var(1).argmin()) * _HOP + _HOP // 2
+    silence = np.zeros(round(random.uniform(0.15, 0.5) * LIVE_RATE), np.float32)
+    return np.concatenate([speech[:place], silence, speech[place:]])
