@@ -109,14 +109,12 @@ def _take_apart(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
 
 
 def choose_model(name: Path | None, is_listening: bool = False) -> Path:
-    """Without a name: a listener's pinned model, else the user's latest, else the starter."""
+    """The model of that name, or else the default one, which is then named to the user."""
     if name is not None:
         return locations.named_model(name)
-    path = locations.pinned_model() if is_listening else None
-    if path and not path.is_file():
-        log.warning("the pinned model %s is gone. Choose another with `odessa use`.", path)
-        path = None
-    path = path or next(iter(locations.own_models()), locations.STARTER)
+    path = locations.default_model(is_listening)
+    if is_listening and (pinned := locations.pinned_model()) not in (None, path):
+        log.warning("the pinned model %s is gone. Choose another with `odessa use`.", pinned)
     if path == locations.STARTER:
         log.info("Using the starter model. `odessa enroll` teaches it your own voice.")
     else:

@@ -83,7 +83,7 @@ def run(arguments: Namespace) -> int:
 
 def _typed_model(folder: TakeFolder, is_separate: bool) -> Path | None:
     """The file whose typed phrases the user has now, if they have any."""
-    current = locations.pinned_model() or next(iter(locations.own_models()), locations.STARTER)
+    current = locations.default_model(is_listening=True)
     model = None if is_separate else _opened(current)
     is_typed = model and model.has_subwords and (model.phrases or model.sentences)
     if folder.typed.exists() and not (is_typed and current != locations.STARTER):

@@ -14,7 +14,7 @@ from odessa_torch.common.errors import OdessaError
 
 def run(arguments: Namespace) -> int:
     own, pinned = locations.own_models(), locations.pinned_model()
-    used = pinned if pinned and pinned.is_file() else next(iter(own), locations.STARTER)
+    used = locations.default_model(is_listening=True)
     for path in dict.fromkeys(path.resolve() for path in (used, *own, locations.STARTER)):
         is_used = path == used.resolve()
         row = _describe(path) | {"listening": is_used, "pinned": is_used and used == pinned}

@@ -54,6 +54,12 @@ def pinned_model() -> Path | None:
     return (STARTER if text == STARTER.stem else home() / text) if text else None
 
 
+def default_model(is_listening: bool) -> Path:
+    """A listener's pinned model if it still exists, else the user's newest, else the starter."""
+    pinned = pinned_model() if is_listening else None
+    return pinned if pinned and pinned.is_file() else next(iter(own_models()), STARTER)
+
+
 def pin_model(path: Path | None) -> None:
     """Names are kept relative, so that the folder or the package may move."""
     text = STARTER.stem if path == STARTER else str(path.resolve()) if path else ""
