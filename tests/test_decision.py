@@ -4,15 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from scipy.special import expit
 
 from benchmarks.common import typed
 from benchmarks.voices import speak
 from odessa_torch import Recognizer, load
-from odessa_torch.recognition.decision import Verdict, probability
+from odessa_torch.language.opposites import opposites
+from odessa_torch.recognition.decision import Verdict, probability, verifiers
+from odessa_torch.recognition.evidence import AROUND, Evidence
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.recognition.spotter import Peaks, Spotter
-from scripts.decision.fitting import Design, equally_safe, fit, log_odds
+from odessa_torch.recognition.verifier import ANSWERS, KINDS, Verifier
+from scripts.decision.fitting import equally_safe, log_odds, slope
+from scripts.decision.learning import learn
 from scripts.decision.material import Trial
 from tests.helpers import RATE, kinds, needs, session, take
 
@@ -94,28 +99,64 @@ def test_peaks_do_not_depend_on_the_chunks():
     assert max(whole) == pytest.approx((values.max(), values.argmax() + 1), abs=1.01)
 
 
-def test_fitting_finds_the_weights_that_made_the_trials():
+def test_the_slope_of_the_lead_is_the_one_that_made_the_trials():
     random = np.random.default_rng(0)
-    a, b, c = random.normal(size=(3, 6_000))
-    is_right = random.random(6_000) < 0.03 + 0.94 * expit(1 + 2 * a - 1.5 * b - 0.2 * c)
-    trials = [
-        Trial("", "", "all", bool(right), "", {"a": x, "b": y, "c": z})
-        for right, x, y, z in zip(is_right, a.tolist(), b.tolist(), c.tolist(), strict=True)
-    ]
-    found = fit(trials, Design({"a": 1, "b": -1, "c": 1}, {"all": 1.0}))
-    assert found == pytest.approx({"bias": 1, "a": 2, "b": -1.5}, abs=0.2)  # c has the wrong sign
+    leads = random.uniform(0, 3, 8_000)
+    assert slope(leads, random.random(8_000) < expit(1.7 * leads)) == pytest.approx(1.7, abs=0.1)
 
 
 def test_short_and_long_wake_words_are_made_equally_safe():
     random, sizes = np.random.default_rng(0), np.repeat([2.0, 3.0], 5_000)
-    scores = random.normal(-2 * sizes).tolist()
-    trials = [
-        Trial("", "", "talk", False, "", {"own": score, "size": size}, hours=0.1)
-        for score, size in zip(scores, sizes.tolist(), strict=True)
-    ]
-    weights = equally_safe({"bias": 0.0, "own": 1.0, "size": 0.0}, trials, hours_apart=5)
-    false_wakes = (log_odds(trials, {"like": weights}) > 0).reshape(2, -1).sum(1)
+    rows = [{"called": random.normal(-2 * size), "size": size} for size in sizes.tolist()]
+    weights = equally_safe(rows, allowed=[0.02] * len(rows))
+    false_wakes = (log_odds(rows, {"like": weights}) > 0).reshape(2, -1).sum(1)
     assert false_wakes == pytest.approx([100, 100], abs=30)
+
+
+def evidence(random, size, shift=0.0):
+    channels, facts = KINDS["typed"]
+    states = {name: random.normal(size=size) for name in channels}
+    states["own"] += shift
+    return Evidence(states, random.normal(size=(2, AROUND)), {x: random.normal() for x in facts})
+
+
+def test_a_verdict_does_not_depend_on_the_rest_of_its_batch():
+    random, verifier = np.random.default_rng(0), verifiers()["typed"]
+    batch = [evidence(random, size) for size in (1, 30, 7, 2)]
+    for one, together in zip(batch, verifier.numbers(batch), strict=True):
+        assert verifier.numbers([one])[0] == pytest.approx(together, abs=1e-3)
+
+
+def test_the_verifier_learns_the_likelihood_ratio_that_made_the_trials():
+    """With means of +1/2 and -1/2, the log ratio of a Gaussian value is the value itself."""
+    random = np.random.default_rng(0)
+    trials = [
+        Trial("typed", "command", "near", is_right, "", evidence(random, 1, is_right - 0.5))
+        for is_right in (random.random(12_000) < 0.8).tolist()
+    ]
+    torch.manual_seed(0)
+    shares = {name: {("command", "right"): 1, ("command", "near"): -1} for name in ANSWERS}
+    fresh = [evidence(random, 1) for _ in range(300)]
+    found = learn(Verifier("typed"), trials, shares, steps=200).numbers(fresh)
+    errors = [row["whole"] - one.states["own"][0] for row, one in zip(found, fresh, strict=True)]
+    assert np.abs(errors).mean() < 0.3
+
+
+def test_loading_the_verifiers_leaves_torchs_random_numbers_alone():
+    before = torch.get_rng_state()
+    verifiers.__wrapped__()
+    assert torch.get_rng_state().equal(before)
+
+
+@needs("flite")
+@pytest.mark.parametrize("said", ["turn down the lights", "turn up the lights", "start music"])
+def test_an_untaught_opposite_is_rejected(said):
+    assert load("starter").recognize(speak(said, "rms"), RATE).text is None
+
+
+def test_opposites_change_one_word_at_a_time():
+    assert opposites("open left") == ["close left", "open right"]
+    assert opposites("hallo haus") == []
 
 
 def test_a_caution_makes_one_phrase_harder_to_say(model):

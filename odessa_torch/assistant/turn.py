@@ -13,6 +13,7 @@ from odessa_torch.recognition.judge import Judge, Result, describe
 from odessa_torch.recognition.streams import ScoreStream
 
 _HESITATION: Seconds = 0.55  # The longest pause inside a phrase.
+_FADING: Seconds = 0.25  # A pause seems this much longer between weak sounds.
 _ONSET: Seconds = 0.15  # How long speech takes to show that it has begun again.
 _RETRY: Seconds = 0.6  # between tries, while the sound never stops
 _ECHO: Seconds = 0.1  # Sound this soon after the wake word still belongs to it.
@@ -73,7 +74,7 @@ class Turn:
         if due is not None and self._latest and (is_last or self._tried >= due):
             yield self._close(self._latest)
         elif due is None and (
-            is_last or quiet > self._hesitation or now > self.deadline + self._span
+            is_last or quiet > self._hesitation + _FADING or now > self.deadline + self._span
         ):
             yield from self._reject(end)
 

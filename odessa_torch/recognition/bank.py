@@ -1,6 +1,6 @@
 """Finding phrases in a clip: one Viterbi pass over all their graphs, with filler at the ends."""
 
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from odessa_torch.hmm.time_delay import TimeDelayNetwork
 from odessa_torch.hmm.trellis import Trellis
 from odessa_torch.model import Model
 from odessa_torch.recognition.evidence import Evidence, Trace, measure
-from odessa_torch.recognition.hearing import OWN, PHONES, TANDEM, Sound
+from odessa_torch.recognition.hearing import OWN, PHONES, SUMMARIES, TANDEM, Sound
 
 _PAUSE = range(14, 90)  # Frames of silence that may be a speaker's hesitation.
 _PAUSE_EDGE = 2
@@ -36,10 +36,11 @@ class Match(NamedTuple):
     rival: str | None  # the next best explanation of the same sound
     lead: float  # over the rival, as a log likelihood ratio
     as_typed: Evidence | None = None  # the phone model's, for a taught phrase
+    contrast: "Match | None" = None  # the same phrase, with its untaught opposites as rivals
 
     @property
     def score(self) -> float:
-        return self.evidence["score"]
+        return self.evidence.facts[OWN]
 
     @property
     def span(self) -> tuple[Seconds, Seconds]:
@@ -111,25 +112,18 @@ class Bank:
         others = np.where(competes, totals, -np.inf)
         leads = np.nan_to_num(totals[chosen], neginf=0.0) - others.max(1)
 
-        trace = self._trace(sound, states[chosen], spoken[chosen], times, best, leads)
-        columns, spans = measure(trace), np.c_[low, high]
-        if self.kind == "templates":
-            spans = _heard_part(spans, trace.speech)
-        table = np.stack([*columns.values()], axis=1).tolist()
-        return [
-            Match(
-                self.texts[best[row]],
-                self.kind,
-                int(spans[row, 0]),
-                int(spans[row, 1]),
-                dict(zip(columns, table[row], strict=True)),
-                self.texts[others[row].argmax()] if leads[row] < np.inf else None,
-                float(leads[row]),
-            )
-            if allowed[row, best[row]] > -np.inf
-            else None
-            for row in rows
-        ]
+        matches: list[Match | None] = [None] * len(rows)
+        traces = self._traces(sound, states[chosen], spoken[chosen], times, best)
+        for row, trace in zip(rows, traces, strict=True):
+            if trace and allowed[row, best[row]] > -np.inf:
+                rival = self.texts[others[row].argmax()] if leads[row] < np.inf else None
+                evidence, lead = measure(trace), float(leads[row])
+                margins = lead / max(self.model.decoding.margin, 1e-3)
+                evidence.facts["lead"] = float(np.arcsinh(margins).clip(-4, 4))
+                heard = _heard_part(trace) if self.kind == "templates" else trace.times
+                span = int(heard[0]), int(heard[-1]) + 1
+                matches[row] = Match(self.texts[best[row]], self.kind, *span, evidence, rival, lead)
+        return matches
 
     def _search(self, sound: Sound) -> _Search:
         """A word has no place for a pause, so a clip is also tried without its pauses."""
@@ -138,7 +132,8 @@ class Bank:
         steps = np.arange(scores.shape[1])
         times = np.where(steps < sound.lengths.numpy()[:, None], steps, -1)
         found = _Search(*self._viterbi(scores, sound.lengths), times)
-        kept = (times >= 0) & ~_pauses((sound.speech.cpu().numpy() > _SPEECH) & (times >= 0))
+        is_speech = (sound.speech > _SPEECH) & (first[..., -1] < 0)  # Only silence is free filler.
+        kept = (times >= 0) & ~_pauses(is_speech.cpu().numpy() & (times >= 0))
         if len(rows := np.flatnonzero((kept != (times >= 0)).any(1))):
             order, lengths = np.argsort(~kept[rows], axis=1, kind="stable"), kept[rows].sum(1)
             index = (torch.as_tensor(part, device=scores.device) for part in (rows[:, None], order))
@@ -156,15 +151,14 @@ class Bank:
             totals = recursions.log_likelihood(scores, trellis, lengths, self._alternatives)
         return totals.cpu().numpy(), states.cpu().numpy()
 
-    def _trace(
+    def _traces(
         self,
         sound: Sound,
         states: np.ndarray,
         spoken: np.ndarray,
         times: np.ndarray,
         best: np.ndarray,
-        leads: np.ndarray,
-    ) -> Trace:
+    ) -> Iterator[Trace | None]:
         model, device = self.model, self.model.device
         frames = torch.as_tensor(times.clip(min=0), device=device)
         rows = torch.arange(len(frames), device=device)[:, None]
@@ -173,47 +167,43 @@ class Bank:
             table = sound.tables[name]
             fits[label] = table[rows, frames, densities]
             fits[f"{label} gap"] = fits[label] - table.amax(2)[rows, frames]
-        if self.kind == "typed":
-            posteriors = model.emissions.log_posteriors(sound.tables[self._tables[0]][..., :-1])
-            by_phone = posteriors.exp() @ self._phones
-            owners = torch.as_tensor(model.units.owners[self.graph.rows[states]], device=device)
-            fits["phone"] = (by_phone[rows, frames, owners] + 1e-3).log()
-        lengths, levels, speech, certainty = (part.cpu().numpy() for part in sound[:4])
-        return Trace(
-            {name: fit.cpu().numpy() for name, fit in fits.items()},
-            states,
-            spoken,
-            times,
-            model.units.durations[self.graph.rows[states]],
-            lengths,
-            levels,
-            speech,
-            certainty,
-            leads / max(model.decoding.margin, 1e-3),
-            self._habits[best],
-        )
+        tables = {name: fit.cpu().numpy() for name, fit in fits.items()}
+        levels, speech, certainty = (part.cpu().numpy() for part in sound[1:4])
+        summaries = None if self._centres is None else sound.tables[SUMMARIES].cpu().numpy()
+        for row, length in enumerate(sound.lengths.tolist()):
+            if not len(words := np.flatnonzero(spoken[row])):
+                yield None
+                continue
+            inside = row, slice(words[0], words[-1] + 1)
+            path = states[inside]
+            yield Trace(
+                {name: table[inside] for name, table in tables.items()},
+                path,
+                spoken[inside],
+                times[inside],
+                model.units.durations[self.graph.rows[path]],
+                None if self._centres is None else self._centres[path],
+                levels[row, :length],
+                speech[row, :length],
+                certainty[row, :length],
+                None if summaries is None else summaries[row],
+                model.habits.get(self.texts[best[row]], ()),
+            )
 
     @cached_property
-    def _phones(self) -> Tensor:
-        """(densities, units): 1 where a density belongs to a unit."""
-        model, rows = self.model, np.arange(len(self.model.units.owners))
-        densities = rows[:, None] if model.tying is None else model.tying.reshape(len(rows), -1)
-        belongs = np.zeros((model.emissions.size, len(model.units.names)), np.float32)
-        belongs[densities, model.units.owners[:, None]] = 1
-        return torch.as_tensor(belongs, device=model.device)
-
-    @cached_property
-    def _habits(self) -> np.ndarray:
-        unknown = (np.nan, np.nan)
-        return np.array([self.model.habits.get(text, unknown) for text in self.texts])
+    def _centres(self) -> np.ndarray | None:
+        """The summary that each state of the graph expects. The filler's is never read."""
+        emissions, tandem = self.model.emissions, self.model.tandem
+        centres = tandem.means[:, 0] if tandem else getattr(emissions, "centres", None)
+        if centres is None:
+            return None
+        return centres.cpu().numpy().take(self.graph.densities, axis=0, mode="clip")
 
 
-def _heard_part(spans: np.ndarray, speech: np.ndarray) -> np.ndarray:
+def _heard_part(trace: Trace) -> np.ndarray:
     """A template has no durations, so its ends may stretch over any amount of silence."""
-    steps = np.arange(speech.shape[1])
-    is_heard = (speech > _SPEECH) & (steps >= spans[:, :1]) & (steps < spans[:, 1:])
-    heard = np.c_[is_heard.argmax(1), len(steps) - is_heard[:, ::-1].argmax(1)]
-    return np.where(is_heard.any(1, keepdims=True), heard, spans)
+    is_heard = trace.speech[trace.times] > _SPEECH
+    return trace.times[is_heard] if is_heard.any() else trace.times
 
 
 def _pauses(is_speech: np.ndarray) -> np.ndarray:

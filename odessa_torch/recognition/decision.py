@@ -1,11 +1,12 @@
 """The decision: from a match's evidence to the odds that exactly this phrase was said.
 
-A few questions must all be answered yes. Each is a logistic regression on some of the evidence,
+A few questions must all be answered yes:
 
-    P(said) = product over questions q of sigmoid(bias_q + sum_e weight_qe * evidence_e)
+    P(said) = product over questions q of sigmoid(prior log odds of q + log likelihood ratio of q)
 
-and the weights are fitted by scripts/decision for each kind of model, as a wake word and as a
-command. A wake word's odds are far lower for the same evidence, since it is tried on all talk.
+The ratios come from the verifier, or from the phrase's lead over a rival. scripts/decision fits
+them for each kind of model. A wake word's prior odds are far lower than a command's, since it is
+tried on all talk.
 """
 
 import json
@@ -14,22 +15,29 @@ from functools import cache
 from math import exp, expm1, log, log1p
 from typing import Literal, NamedTuple
 
+import safetensors.torch
+import torch
+
 from odessa_torch.common.locations import SHIPPED
 from odessa_torch.recognition.evidence import Evidence
+from odessa_torch.recognition.verifier import KINDS, Verifier
 
 Role = Literal["wake", "command"]
-Question = Literal["like", "whole", "ahead", "alone"]
-"""Does it sound like the phrase? Is every part there? Is no other as likely? Was that all?"""
+Question = Literal["like", "whole", "ahead", "alone", "meant"]
+"""Does it sound like the phrase? Is every part there? Is no other phrase as likely? Was that all?
+And was it not the opposite, which nobody taught?"""
 
 Weights = Mapping[Question, Mapping[str, float]]
+"""Each answer is a weighted sum of the verifier's ratios and the evidence's facts."""
 
-WEIGHTS = SHIPPED / "decision.json"
+WEIGHTS, VERIFIERS = SHIPPED / "decision.json", SHIPPED / "verifiers.safetensors"
 BIAS = "bias"
 
 
 class Fitted(NamedTuple):
     wake: Weights
     command: Weights
+    contrast: Weights
     gate: float  # The spotter's value below which a wake word is hardly ever accepted.
 
 
@@ -39,8 +47,8 @@ class Verdict(NamedTuple):
     answers: dict[Question, float]
 
     @staticmethod
-    def of(evidence: Evidence, weights: Weights) -> "Verdict":
-        known = evidence | {BIAS: 1.0}
+    def of(numbers: Mapping[str, float], weights: Weights) -> "Verdict":
+        known = {**numbers, BIAS: 1.0}
         return Verdict(
             {
                 q: sum(weight * known[name] for name, weight in own.items())
@@ -58,19 +66,31 @@ class Verdict(NamedTuple):
         return min(self.answers, key=self.answers.__getitem__)
 
     def beside(self, other: "Verdict") -> "Verdict":
-        """Two opinions of the same sound, which share too much to be added up.
-
-        Either may vouch for the likeness: takes miss a new mood, and a spelling misses an accent.
-        """
-        means = {name: (x + other.answers[name]) / 2 for name, x in self.answers.items()}
-        return Verdict(means | {"like": max(self.answers["like"], other.answers["like"])})
+        """Two opinions of the same sound share too much to be added up, so this is their mean."""
+        return Verdict({name: (x + other.answers[name]) / 2 for name, x in self.answers.items()})
 
     def ignoring(self, question: Question) -> "Verdict":
         return Verdict({name: x for name, x in self.answers.items() if name != question})
 
 
 def decide(evidence: Evidence, kind: str, role: Role) -> Verdict:
-    return Verdict.of(evidence, getattr(shipped()[kind], role))
+    (numbers,) = verifiers()[kind].numbers([evidence])
+    return Verdict.of(numbers, getattr(shipped()[kind], role))
+
+
+def contrasted(verdict: Verdict, evidence: Evidence) -> Verdict:
+    """With the phone model's `evidence` of the phrase's lead over its opposites."""
+    return Verdict(
+        verdict.answers | Verdict.of(evidence.facts, shipped()["typed"].contrast).answers
+    )
+
+
+@cache
+def verifiers() -> dict[str, Verifier]:
+    with torch.random.fork_rng(devices=[]):  # A caller's random numbers stay as they were.
+        found = {kind: Verifier(kind) for kind in KINDS}
+    torch.nn.ModuleDict(found).load_state_dict(safetensors.torch.load_file(VERIFIERS))
+    return found
 
 
 @cache

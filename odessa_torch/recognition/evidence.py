@@ -1,122 +1,106 @@
-"""What speaks for and against a match, as named numbers. The decision weighs them."""
+"""What speaks for and against a match, as numbers. The decision weighs them."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-Evidence = dict[str, float]
+_LEAST_HABIT = 1.0  # Takes that match each other even worse earn their phrase no more leniency.
+_BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a score.
+_STRETCHES = np.array([0, 3, 6, 10, 15, 21, 28, 36, 46, 60, 80, 110, 160])  # frames from the phrase
+_FAINTEST = -35.0  # dB below the phrase
+_LOUD, _SOFT = 5.0, 13.0  # dB below the phrase
+_FLOOR_FRAMES = 10
 
-LEAST_HABITS = (2.0, 3.0)
-"""Takes that match each other even worse than this earn their phrase no more leniency."""
-
-_BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a phrase.
-_STRETCHES = {"phone": 3, "syllable": 6, "word": 12}  # in states
-_HELD = 4  # frames that a level must last, to be a syllable's
-_TOUCHING, _NEAR, _FAR = 4, 50, 80  # frames from the phrase
+AROUND = 4 * (len(_STRETCHES) - 1)
+"""How many numbers describe each side of a phrase."""
 
 
 class Trace(NamedTuple):
-    """The best path of each clip of a batch."""
+    """The best path through one clip, from its first word to its last."""
 
-    fits: dict[str, np.ndarray]  # this and the next four: (batch, steps)
+    fits: dict[str, np.ndarray]  # this and the next five have a row for each step
     states: np.ndarray
     spoken: np.ndarray  # whether the state belongs to a word
-    times: np.ndarray  # the frame of each step, or -1 in the padding
+    times: np.ndarray  # the frame, since a path may skip a pause
     durations: np.ndarray  # how many frames the state usually lasts
-    lengths: np.ndarray  # this and the next three: as in a Sound
-    levels: np.ndarray
+    centres: np.ndarray | None  # the summary that the state expects
+    levels: np.ndarray  # this and the next three have a row for each frame, as in a Sound
     speech: np.ndarray
     certainty: np.ndarray
-    leads: np.ndarray  # (batch,) over the rival, in margins
-    habits: np.ndarray  # (batch, 2): the usual scores of the user's held-out takes, or NaN
+    summaries: np.ndarray | None
+    habits: tuple[float, ...]  # the usual scores of the user's held-out takes, if there are any
 
 
-def measure(trace: Trace) -> dict[str, np.ndarray]:
-    """Each kind of evidence, as (batch,)."""
-    return _fit(trace) | _surroundings(trace) | {"lead": np.arcsinh(trace.leads).clip(-1, 4)}
+class Evidence(NamedTuple):
+    states: dict[str, np.ndarray]  # a number for each state on the path
+    around: np.ndarray  # (2, stretches, 4): what is heard before the phrase, and after it
+    facts: dict[str, float]  # of the whole
 
 
-def _fit(trace: Trace) -> dict[str, np.ndarray]:
-    """Averages are over states, not frames, so that a sound which is missing counts in full."""
-    spoken, batch = trace.spoken, len(trace.spoken)
-    entered = spoken & (np.diff(trace.states, prepend=-1) != 0)
-    counts = entered.sum(1).clip(min=1)
-    width = max(counts.max(), *_STRETCHES.values())
-    cells = (entered.cumsum(1) - 1 + width * np.arange(batch)[:, None])[spoken]
+def measure(trace: Trace) -> Evidence:
+    """Numbers are by state, not by frame, so that a sound which is missing counts in full."""
+    starts = np.flatnonzero(np.diff(trace.states, prepend=-1))
+    frames, spoken = np.diff(starts, append=len(trace.states)), trace.spoken[starts]
+    level = 10 * np.log10(np.mean(10 ** (trace.levels[trace.times].astype(float) / 10)) + 1e-20)
+    levels = (trace.levels - level).clip(_FAINTEST, 10)
+    floor = sliding_window_view(levels, min(_FLOOR_FRAMES, len(levels))).max(1).min()
 
-    def by_state(values: np.ndarray) -> np.ndarray:
-        return np.bincount(cells, values[spoken], batch * width).reshape(batch, width)
+    def mean(values: np.ndarray) -> np.ndarray:
+        return (np.add.reduceat(values, starts).T / frames).T
 
-    def weakest(values: np.ndarray, size: int) -> np.ndarray:
-        """The lowest mean of `size` states in a row. Padding is 0 in `values`."""
-        sums = np.pad(values, ((0, 0), (1, 0))).cumsum(1)
-        means = (sums[:, size:] - sums[:, :-size]) / np.minimum(counts, size)[:, None]
-        is_whole = np.arange(means.shape[1]) <= (counts - size).clip(min=0)[:, None]
-        return np.where(is_whole, means, np.inf).min(1)
+    usual = trace.durations[starts].clip(min=1)
+    pace = np.log(frames[spoken].sum() / usual[spoken].sum())
+    states = {name: mean(fit) for name, fit in trace.fits.items()}
+    states |= {
+        f"{name}, best": np.maximum.reduceat(fit, starts) for name, fit in trace.fits.items()
+    }
+    states |= {
+        "spoken": spoken,
+        "frames": np.log(frames),
+        "stretch": (np.log(frames / usual) - pace) * spoken,
+        "level": mean(levels[trace.times]),
+        "speech": mean(trace.speech[trace.times]),
+        "certainty": mean(trace.certainty[trace.times]),
+    }
+    if trace.centres is not None and trace.summaries is not None:
+        states |= _distances(mean(trace.summaries[trace.times]), trace.centres[starts], spoken)
 
-    frames = by_state(spoken).clip(min=1)
-    found = {"size": np.log(counts)}
-    for name, fit in trace.fits.items():
-        means = (by_state(fit) / frames).clip(max=_BEST_STATE)
-        found[name] = means.sum(1) / counts
-        for stretch, size in _STRETCHES.items():
-            found[f"{name}, weakest {stretch}"] = weakest(means, size)
-        found[f"{name}, total"] = np.arcsinh((fit * spoken).sum(1) / counts)
-        fit = fit.clip(max=_BEST_STATE)
-        usual = (fit * spoken).sum(1) / spoken.sum(1).clip(min=1)
-        found[f"{name}, frames"] = usual
-        deficit = ((usual[:, None] - 2 - fit) * spoken).cumsum(1)
-        lowest = np.minimum.accumulate(deficit, axis=1).clip(max=0)
-        found[f"{name}, misfit"] = np.sqrt((deficit - lowest).max(1))
-    found["score"] = found["own"]
-
-    usual = by_state(trace.durations) / frames
-    pace = np.log(spoken.sum(1).clip(min=1) / usual.sum(1).clip(min=1))
-    found |= {"haste": (-pace).clip(min=0), "slowness": pace.clip(min=0)}
-    found["squeeze"] = weakest(np.log(frames / usual.clip(min=1)), _STRETCHES["syllable"])
-    found["own habit"], found["tandem habit"] = np.nan_to_num(trace.habits.clip(LEAST_HABITS)).T
-    found["no habit"] = np.isnan(trace.habits[:, 0])
-    return found
+    facts = {name: states[name][spoken].clip(max=_BEST_STATE).mean() for name in trace.fits}
+    facts |= {"size": np.log(spoken.sum()), "pace": pace, "noise": floor}
+    habits = np.maximum(trace.habits, _LEAST_HABIT) if trace.habits else (0, 0)
+    facts |= {"own habit": habits[0], "tandem habit": habits[1], "no habit": not trace.habits}
+    around = _around(trace, levels, floor)
+    return Evidence(states, around, {name: float(x) for name, x in facts.items()})
 
 
-def _surroundings(trace: Trace) -> dict[str, np.ndarray]:
-    """Speech that the phrase leaves unexplained, and the conditions that it was said in."""
-    steps = np.arange(trace.levels.shape[1])
-    first = np.where(trace.spoken, trace.times, len(steps)).min(1, keepdims=True)
-    last = np.where(trace.spoken, trace.times, 0).max(1, keepdims=True)
-    inside, valid = (steps >= first) & (steps <= last), steps < trace.lengths[:, None]
-    size = inside.sum(1).clip(min=1)
-    level = 10 * np.log10((10 ** (trace.levels.astype(float) / 10) * inside).sum(1) / size + 1e-20)
-    levels, speech = trace.levels - level[:, None], trace.speech * valid
-    found = {"certainty": (trace.certainty * inside).sum(1) / size}
-    in_words = np.zeros_like(inside)
-    in_words[trace.spoken.nonzero()[0], trace.times[trace.spoken]] = True
-    distance = np.maximum(first - steps, steps - last)
-    nearness = (distance > _TOUCHING) * ((_FAR - distance) / (_FAR - _NEAR)).clip(0, 1)
-    for name, below in (("loud", 5), ("soft", 13)):
-        heard = speech * ((levels + below) / 6 + 0.5).clip(0, 1)
-        found[f"{name} before"] = np.sqrt((heard * nearness * (steps < first)).sum(1))
-        found[f"{name} after"] = np.sqrt((heard * nearness * (steps > last)).sum(1))
-        found[f"{name} between"] = np.sqrt((heard * (inside & ~in_words)).sum(1))
-    held = np.minimum(levels, np.roll(levels, _HELD, axis=1))
-    peak = np.where(inside, held, -99).max(1)
-    for name, side in (("before", steps < first), ("after", steps > last)):
-        is_heard = side & (distance > _TOUCHING + _HELD) & (distance < _NEAR) & (speech > 0.5)
-        found[f"peak {name}"] = (np.where(is_heard, held, -99).max(1) - peak).clip(-12, 0)
-    found["television"] = np.minimum(found["soft before"], found["soft after"])
-    # The quieter side counts, so that words before the phrase are not taken for the room's noise.
-    sides = (
-        _median(levels, valid & (nearness > 0) & side) for side in (steps < first, steps > last)
-    )
-    found["around"] = np.nan_to_num(np.minimum(*sides), posinf=-25).clip(-25, -10) / 10
-    padded = np.pad(np.where(valid, levels, np.inf), ((0, 0), (0, 9)), constant_values=np.inf)
-    quietest = sliding_window_view(padded, 10, axis=1).max(2).min(1)
-    found["noise"] = quietest.clip(-35, 0) / 10
-    return found
+def _distances(
+    heard: np.ndarray, expected: np.ndarray, spoken: np.ndarray
+) -> dict[str, np.ndarray]:
+    """A score only says that a sound is wrong. These say how wrong: a T for a D, or for an O.
+
+    An accent or a microphone moves all sounds alike, so one distance leaves that shift out.
+    """
+    errors = heard - expected
+    sizes = np.linalg.norm(heard, axis=1), np.linalg.norm(expected, axis=1)
+    found = {
+        "distance": np.linalg.norm(errors, axis=1),
+        "own distance": np.linalg.norm(errors - errors[spoken].mean(0), axis=1),
+        "angle": (heard * expected).sum(1) / (sizes[0] * sizes[1] + 1e-6),
+        "heard": sizes[0],
+        "expected": sizes[1],
+    }
+    return {name: values * spoken for name, values in found.items()}
 
 
-def _median(values: np.ndarray, is_counted: np.ndarray) -> np.ndarray:
-    """Of each row. It is infinite where nothing is counted."""
-    ranked = np.sort(np.where(is_counted, values, np.inf), axis=1)
-    return ranked[np.arange(len(ranked)), is_counted.sum(1) // 2]
+def _around(trace: Trace, levels: np.ndarray, floor: float) -> np.ndarray:
+    """Means over ever longer stretches to each side. Beyond the clip, the room is quiet."""
+    loud, soft = (((levels + below) / 6 + 0.5).clip(0, 1) for below in (_LOUD, _SOFT))
+    heard = np.stack([levels, trace.speech, trace.speech * loud, trace.speech * soft], axis=1)
+    sides = np.zeros((2, _STRETCHES[-1], heard.shape[1]), np.float32)
+    sides[..., 0] = floor
+    for side, own in zip(
+        sides, (heard[: trace.times[0]][::-1], heard[trace.times[-1] + 1 :]), strict=True
+    ):
+        side[: len(own)] = own[: len(side)]
+    return np.add.reduceat(sides, _STRETCHES[:-1], axis=1) / np.diff(_STRETCHES)[:, None]

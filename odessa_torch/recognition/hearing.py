@@ -14,7 +14,7 @@ from odessa_torch.features import FrontEnd
 from odessa_torch.hmm.network import Network
 from odessa_torch.model import Model
 
-OWN, TANDEM, PHONES = "own", "tandem", "phones"
+OWN, TANDEM, PHONES, SUMMARIES = "own", "tandem", "phones", "summaries"
 
 _TANDEM_SCALE = 0.25  # A summary spans many frames, so each frame counts for less than it claims.
 
@@ -26,7 +26,7 @@ class Sound(NamedTuple):
     levels: Tensor  # dB
     speech: Tensor  # the probability that the nearest voice is speaking
     certainty: Tensor  # the helper's largest log posterior, which noise lowers
-    tables: dict[str, Tensor]  # OWN, TANDEM and PHONES: as from `Model.scores`
+    tables: dict[str, Tensor]  # OWN, TANDEM and PHONES as from `Model.scores`, and SUMMARIES
 
     def clip(self, row: int, first: int = 0, end: int | None = None) -> "Sound":
         """Some frames of one clip, as a batch of one."""
@@ -78,7 +78,7 @@ class Ear:
         summaries = network.summaries(features, lengths)
         scores = network.scores_from(summaries)
         speech, certainty = helper.speech(scores), (scores + network.log_priors).amax(2)
-        tables[PHONES] = helper.ratios(scores, features)
+        tables[PHONES], tables[SUMMARIES] = helper.ratios(scores, features), summaries
         if model.tandem:
             tables[TANDEM] = tandem_ratios(model, summaries, network.log_density(summaries), speech)
         return Sound(lengths, levels, speech, certainty, tables)

@@ -10,7 +10,14 @@ import torch
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.recognition.bank import Bank, Match
-from odessa_torch.recognition.decision import Role, Verdict, decide, probability, softplus
+from odessa_torch.recognition.decision import (
+    Role,
+    Verdict,
+    contrasted,
+    decide,
+    probability,
+    softplus,
+)
 from odessa_torch.recognition.hearing import Sound
 from odessa_torch.recognition.scorer import PhraseScorer
 
@@ -23,6 +30,7 @@ _REASONS = {
     "like": "below the threshold",
     "whole": "a part of it is missing or different",
     "ahead": "too close to {rival!r}",
+    "meant": "too close to {rival!r}",
     "alone": "more was said than that",
 }
 
@@ -71,7 +79,9 @@ def checked_sensitivity(sensitivity: float) -> float:
 def verdict_on(match: Match, role: Role) -> Verdict:
     """A taught phrase that is English is also tried as if it were typed."""
     verdict = decide(match.evidence, match.kind, role)
-    return verdict.beside(decide(match.as_typed, "typed", role)) if match.as_typed else verdict
+    if match.as_typed:
+        verdict = verdict.beside(decide(match.as_typed, "typed", role))
+    return contrasted(verdict, match.contrast.evidence) if match.contrast else verdict
 
 
 class _Opinion(NamedTuple):
@@ -122,7 +132,8 @@ class Judge:
         if not opinions:
             return None
         (log_odds, match, verdict), *others = sorted(opinions, key=lambda one: -one.log_odds)
-        doubt, rival = verdict.doubt, match.rival
+        doubt = verdict.doubt
+        rival = (match.contrast if doubt == "meant" and match.contrast else match).rival
         for other in (one for one in others if one.match.text != match.text):
             log_odds -= softplus(other.log_odds)
             if other.log_odds > 0:
@@ -143,7 +154,7 @@ class Judge:
 
     @torch.inference_mode()
     def _excused(self, clip: Sound, match: Match) -> Sound | None:
-        """The clip, with the polite words and wake words around `match` not counted as speech."""
+        """The clip, with the polite words and wake words around `match` replaced by quiet."""
         speech, length = clip.speech.clone(), int(clip.lengths[0])
         stretches = [(0, match.first, _MOST_EXCUSED), (match.end, length, _MOST_EXCUSED)]
         while stretches:
@@ -153,7 +164,10 @@ class Judge:
                 low, high = first + found.first, first + found.end
                 speech[0, max(low - 3, 0) : high + 3] = 0
                 stretches += [(first, low, left - 1), (high, end, left - 1)]
-        return None if speech.equal(clip.speech) else clip._replace(speech=speech)
+        if speech.equal(clip.speech):
+            return None
+        levels = torch.where(speech == clip.speech, clip.levels, clip.levels.quantile(0.1))
+        return clip._replace(speech=speech, levels=levels)
 
     def _excuse(self, clip: Sound) -> Match | None:
         matches = self.scorer.matches_among(clip, {*self.wakes, *self._taught_polite})

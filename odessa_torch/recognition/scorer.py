@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Hashable, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import torch
 
@@ -11,6 +11,7 @@ from odessa_torch.common.errors import OdessaError
 from odessa_torch.hmm.graph import Graph
 from odessa_torch.hmm.network import Network
 from odessa_torch.hmm.shortlist import Shortlister
+from odessa_torch.language.opposites import opposites
 from odessa_torch.language.sentences import Meaning
 from odessa_torch.model import Model
 from odessa_torch.recognition.bank import Bank, Match
@@ -37,7 +38,7 @@ class PhraseScorer:
         if model.phones and model.english:
             self._as_typed = Bank(model.phones, model.english)
         self._speller = next((part for part in parts if part.sentences), None)
-        self._graph_of = lru_cache(256)(self._typed_graph)
+        self._graph_of, self._contrast_of = lru_cache(256)(self._typed_graph), cache(self._contrast)
         if self._speller and self._sentences:
             self._grammar = self._sentences.grammar()
             graph = self._speller.graph(self._grammar, self._speller.filler)
@@ -90,13 +91,30 @@ class PhraseScorer:
 
     def _match(self, bank: Bank, sound: Sound, among: set[str]) -> list[Match | None]:
         matches = bank.match(sound, among)
-        if not (self._as_typed and bank.model is self.model):
-            return matches
-        seconds = self._as_typed.match(sound, [{one.text} if one else () for one in matches])
+        is_spelt = bank.model is self.helper
+        if self._as_typed and not is_spelt:
+            seconds = self._as_typed.match(sound, [{one.text} if one else () for one in matches])
+            matches = [
+                one._replace(as_typed=second.evidence) if one and second else one
+                for one, second in zip(matches, seconds, strict=True)
+            ]
         return [
-            one._replace(as_typed=second.evidence) if one and second else one
-            for one, second in zip(matches, seconds, strict=True)
+            self._contrasted(one, sound.clip(row)) if one and (is_spelt or one.as_typed) else one
+            for row, one in enumerate(matches)
         ]
+
+    def _contrasted(self, match: Match, clip: Sound) -> Match:
+        bank = match.text in self.model.all_phrases and self._contrast_of(match.text)
+        return match._replace(contrast=bank.match(clip, {match.text})[0]) if bank else match
+
+    def _contrast(self, text: str) -> Bank | None:
+        """A phrase and its untaught opposites. Nothing else is as sharp a rival to it."""
+        others = [x for x in opposites(text) if x not in self.model.all_phrases]
+        if not others or self.helper is None:
+            return None
+        helper = self.helper.with_words(" ".join(others).split())
+        others = [x for x in others if not helper.unknown_words(x)]
+        return Bank(helper, [text, *others], None, self.key) if others else None
 
     @torch.inference_mode()
     def _match_sentences(self, clip: Sound, without: Collection[str]) -> Match | None:
@@ -108,7 +126,8 @@ class PhraseScorer:
         if not texts:
             return None
         bank = Bank(model, texts, [*map(self._graph_of, texts)], self.key)
-        return bank.match(clip, {*texts} - {*without})[0]
+        match = bank.match(clip, {*texts} - {*without})[0]
+        return self._contrasted(match, clip) if match and model is self.helper else match
 
     def _typed_graph(self, text: str) -> Graph:
         assert self._speller is not None

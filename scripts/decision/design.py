@@ -1,64 +1,38 @@
-"""Which evidence each question weighs, and how much each kind of trial matters."""
+"""What the verifier's answers are learned from, and how likely each mistake is beforehand."""
 
-from odessa_torch.recognition.decision import Question, Role
-from scripts.decision.fitting import Design
+from typing import NamedTuple
 
-OVER_TALK = "right, over talk"
-"""The case of a phrase that was said with other speech on both sides of it."""
+from scripts.decision.learning import Shares
 
-HOURS_TO_A_FALSE_WAKE = {"typed": 10.0, "tandem": 40.0, "gaussians": 5.0, "templates": 0.5}
+_RIGHT, _CALLED = ("command", "right"), ("wake", "right")
+_UNRELATED, _NOISE = ("command", "unrelated"), ("command", "noise")
 
-# The share of accepted wake words that the spotter may fail to point to.
-LOST_AT_THE_GATE = {"typed": 0.015, "tandem": 0.015, "gaussians": 0.06, "templates": 0.06}
-
-# The weight of the trials in which the phrase was said. At 10, the plainer models miss too much.
-_RIGHT = {"typed": 10.0, "tandem": 10.0, "gaussians": 80.0, "templates": 80.0}
-
-_CONDITIONS = {"noise": 1, "around": 1, "certainty": -1, "size": 0}
-_PEAKS = {"peak before": -1, "peak after": -1}
-_PACE = {"haste": -1, "slowness": -1, "squeeze": 1}
-_OTHER_SPEECH = {
-    f"{level} {place}": -1 for level in ("loud", "soft") for place in ("before", "between", "after")
+SHARES: dict[str, Shares] = {
+    "like": {_RIGHT: 1, _UNRELATED: -8, ("command", "talk"): -1, _NOISE: -1},
+    "whole": {_RIGHT: 3, _CALLED: 1, ("command", "near"): -3, ("wake", "near"): -1},
+    "alone": {_RIGHT: 1, ("command", "more"): -1},
+    "called": {_CALLED: 1, ("wake", "talk"): -8, _UNRELATED: -1, _NOISE: -0.5},
 }
 
+# The log odds of a command when another, or its untaught opposite, fits just as well. Both allow
+# for a wrong action being worse than none.
+AHEAD, MEANT = -1.7, 1.3
 
-def questions(kind: str, role: Role) -> dict[Question, Design]:
-    like = _CONDITIONS | _PACE | {"television": 1}
-    if kind != "typed":  # The trials vary less in pace than people do from day to day.
-        del like["haste"], like["slowness"], like["squeeze"]
-    whole = dict(like)
-    for table in ("own", "tandem") if kind == "tandem" else ("own",):
-        like |= {
-            table: 1,
-            f"{table} gap": 1,
-            f"{table} gap, frames": 1,
-            f"{table}, weakest word": 1,
-        }
-        like |= {f"{table}, total": 1}
-        whole |= {f"{table}, total": 1}
-        whole |= {f"{table} gap": 1, f"{table}, weakest syllable": 1, f"{table}, weakest word": 1}
-        whole |= {
-            f"{table} gap, weakest phone": 1,
-            f"{table} gap, misfit": -1,
-            f"{table}, misfit": -1,
-        }
-        if kind in ("tandem", "gaussians"):
-            habit = {f"{table} habit": -1, "no habit": 0}
-            like, whole = like | habit, whole | habit
-    if kind == "typed":
-        whole |= {"phone, weakest phone": 1, "phone, misfit": -1}
-    right = {"right": _RIGHT[kind], OVER_TALK: 0.25 * _RIGHT[kind]}
-    if role == "wake":
-        others = {"talk": 5, "other talk": 5, "unrelated": 1, "noise": 0.5}
-        return {
-            "like": Design(like | whole, right | others),
-            "whole": Design(whole, right | {"near": 1.5}),
-        }
-    return {
-        "like": Design(like, right | {"unrelated": 8, "talk": 1, "noise": 1}),
-        "whole": Design(whole, right | {"near": 4}),
-        "ahead": Design({"lead": 1}, right),
-        "alone": Design(
-            _OTHER_SPEECH | _PEAKS | _CONDITIONS, {"right": 10, OVER_TALK: 4, "more": 3}
-        ),
-    }
+
+class Kind(NamedTuple):
+    steps: int  # of learning
+    # The log odds of a command against other sound, a near miss and a longer utterance.
+    like: float
+    whole: float
+    alone: float
+    whole_wake: float  # and of a wake word against a near miss
+    hours_to_a_false_wake: float
+    lost_at_the_gate: float  # the share of accepted wake words that the spotter may miss
+
+
+KINDS = {
+    "typed": Kind(5_000, 1.0, 1.5, 3.0, 1.0, 10.0, 0.015),
+    "tandem": Kind(2_500, 1.0, 1.5, 3.0, 1.5, 40.0, 0.03),
+    "gaussians": Kind(1_500, 2.0, 2.0, 3.0, 2.5, 5.0, 0.03),
+    "templates": Kind(1_000, 2.0, 2.0, 3.0, 2.5, 0.5, 0.03),
+}

@@ -1,75 +1,69 @@
-"""From trials to weights: a logistic regression for each question."""
+"""From a verifier's ratios to weights: the priors, the lead, and the rate of false wakes."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from odessa_torch.recognition.decision import BIAS, Verdict, Weights
+from odessa_torch.recognition.decision import BIAS, Fitted, Verdict, Weights
+from odessa_torch.recognition.verifier import Verifier
+from scripts.decision.design import AHEAD, MEANT, Kind
 from scripts.decision.material import Trial
 
-_SHRINKAGE = 3e-4
-_MISLABELLED = 0.03  # Some takes hold another word, and some near misses sound just the same.
+Numbers = Sequence[Mapping[str, float]]
+
+_BATCH = 256
 
 
-class Design(NamedTuple):
-    """One question."""
-
-    signs: Mapping[str, int]  # its evidence, with the sign that each weight must have, or 0
-    shares: Mapping[str, float]  # the cases that it is fitted on, with each one's total weight
+def numbers(verifier: Verifier, trials: Sequence[Trial]) -> Numbers:
+    batches = (trials[first : first + _BATCH] for first in range(0, len(trials), _BATCH))
+    return [row for own in batches for row in verifier.numbers([trial.evidence for trial in own])]
 
 
-def fit(trials: Sequence[Trial], design: Design) -> dict[str, float]:
-    trials = [trial for trial in trials if trial.case in design.shares]
-    counts = Counter(trial.case for trial in trials)
-    shares = torch.tensor([design.shares[trial.case] / counts[trial.case] for trial in trials])
-    answers = torch.tensor([1.0 if trial.is_right else -1.0 for trial in trials])
-    table = torch.tensor([[trial.evidence[name] for name in design.signs] for trial in trials])
-    spread, mean = torch.std_mean(table.double(), 0)
-    spread, signs = spread + 1e-3, torch.tensor([*design.signs.values()])
-    standard = (table - mean) / spread
-    free = torch.full((len(signs) + 1,), 0.3, dtype=torch.float64, requires_grad=True)
-    optimiser = torch.optim.LBFGS([free], max_iter=300, line_search_fn="strong_wolfe")
-
-    def slopes() -> torch.Tensor:
-        return torch.where(signs == 0, free[1:], signs * free[1:] ** 2)
-
-    def loss() -> torch.Tensor:
-        optimiser.zero_grad()
-        agreement = (answers * (standard @ slopes() + free[0])).sigmoid()
-        fits = (_MISLABELLED + (1 - 2 * _MISLABELLED) * agreement).log()
-        total = _SHRINKAGE * slopes().square().sum() - (shares * fits).sum() / shares.sum()
-        total.backward()
-        return total
-
-    optimiser.step(loss)
-    weights = (slopes() / spread).detach() * (spread > 2e-3)
-    numbers = [float(free[0].detach() - weights @ mean), *weights.tolist()]
-    named = zip([BIAS, *design.signs], numbers, strict=True)
-    return {name: round(x, 3) for name, x in named if round(x, 3) or name in (BIAS, "size")}
+def log_odds(rows: Numbers, weights: Weights) -> np.ndarray:
+    return np.array([Verdict.of(row, weights).log_odds for row in rows])
 
 
-def log_odds(trials: Sequence[Trial], weights: Weights) -> np.ndarray:
-    return np.array([Verdict.of(trial.evidence, weights).log_odds for trial in trials])
+def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
+    said = [trial for trial in trials if (trial.role, trial.case) == ("command", "right")]
+    leads = [trial.evidence.facts["lead"] for trial in said]
+    lead = slope(leads, [trial.is_right for trial in said])
+    command: Weights = {
+        "like": {BIAS: kind.like, "like": 1},
+        "whole": {BIAS: kind.whole, "whole": 1},
+        "ahead": {BIAS: AHEAD, "lead": lead},
+        "alone": {BIAS: kind.alone, "alone": 1},
+    }
+    in_talk = [trial for trial in trials if trial.case == "other talk"]
+    allowed = [trial.hours / kind.hours_to_a_false_wake for trial in in_talk]
+    wake: Weights = {
+        "like": equally_safe(numbers(verifier, in_talk), allowed),
+        "whole": {BIAS: kind.whole_wake, "whole": 1},
+    }
+    called = [trial for trial in trials if trial.role == "wake" and trial.is_right]
+    values = np.array([trial.spotted for trial in called])
+    values = values[log_odds(numbers(verifier, called), wake) > 0]
+    gate = np.quantile(values, kind.lost_at_the_gate, method="lower")
+    return Fitted(wake, command, {"meant": {BIAS: MEANT, "lead": lead}}, round(float(gate), 2))
 
 
-def equally_safe(
-    weights: Mapping[str, float], in_talk: Sequence[Trial], hours_apart: float
-) -> dict[str, float]:
-    """Move a question's threshold, along a line in the phrase's size, to a rate of false wakes.
+def slope(values: Sequence[float], outcomes: Sequence[bool]) -> float:
+    """The likeliest k for P(outcome) = sigmoid(k * value). With no lead, the odds are even."""
+    slopes = np.arange(0.5, 6, 0.05)
+    agreement = np.outer(slopes, np.where(outcomes, 1, -1) * values)
+    return round(float(slopes[np.logaddexp(0, -agreement).sum(1).argmin()]), 2)
+
+
+def equally_safe(in_talk: Numbers, allowed: Sequence[float]) -> dict[str, float]:
+    """A threshold, along a line in the phrase's size, that lets sum(`allowed`) of talk pass.
 
     This is a quantile regression. At its minimum, short and long words both pass at that rate.
     """
-    answers = torch.as_tensor(log_odds(in_talk, {"like": weights}))
-    sizes = torch.tensor([trial.evidence["size"] for trial in in_talk]).double()
-    allowed = torch.tensor([trial.hours / hours_apart for trial in in_talk]).double()
-    best = (np.inf, 0.0, 0.0)
-    for slope in np.linspace(-4, 4, 33).tolist():
-        moved = answers + slope * sizes
-        shift = -moved.sort(descending=True).values[int(allowed.sum())]
-        cost = (moved + shift).relu().sum() - allowed @ (slope * sizes + shift)
-        best = min(best, (float(cost) + abs(slope), slope, float(shift)))
-    changes = {"size": best[1], BIAS: best[2]}
-    return {name: round(x + changes.get(name, 0.0), 3) for name, x in weights.items()}
+    answers, sizes = (torch.tensor([row[name] for row in in_talk]) for name in ("called", "size"))
+    shares, best = torch.tensor(allowed), (np.inf, 0.0, 0.0)
+    for tilt in np.linspace(-4, 4, 33).tolist():
+        moved = answers + tilt * sizes
+        shift = -moved.sort(descending=True).values[int(shares.sum())]
+        cost = (moved + shift).relu().sum() - shares @ (tilt * sizes + shift)
+        best = min(best, (float(cost) + abs(tilt), tilt, float(shift)))
+    return {BIAS: round(best[2], 3), "called": 1, "size": best[1]}

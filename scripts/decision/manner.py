@@ -1,9 +1,11 @@
-"""The same words at another pace, or with a hesitation in them."""
+"""Cutting and joining speech, and changing its pace."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
 
-from odessa_torch.audio.types import LIVE_RATE, Samples
+from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 
 _HOP = LIVE_RATE // 80
 _REACH = LIVE_RATE // 150  # samples to each side: together, a low voice's period
@@ -29,3 +31,24 @@ def with_pause(speech: Samples, random: Generator) -> Samples:
     place = (first + hops[first:end].var(1).argmin()) * _HOP + _HOP // 2
     silence = np.zeros(round(random.uniform(0.15, 0.5) * LIVE_RATE), np.float32)
     return np.concatenate([speech[:place], silence, speech[place:]])
+
+
+def cut(audio: Samples, start: Seconds, end: Seconds) -> Samples:
+    """With its edges faded, so that it does not click."""
+    clip = audio[round(start * LIVE_RATE) : round(end * LIVE_RATE)]
+    fade = np.minimum(np.arange(len(clip)), np.arange(len(clip))[::-1]) / (0.01 * LIVE_RATE)
+    return (clip * fade.clip(max=1)).astype(np.float32)
+
+
+def one_after_another(parts: Sequence[Samples], gaps: Sequence[Seconds]) -> Samples:
+    spaced = zip(parts, [*gaps, 0.0], strict=True)
+    return np.concatenate([np.pad(part, (0, round(gap * LIVE_RATE))) for part, gap in spaced])
+
+
+def blend(head: Samples, tail: Samples) -> Samples:
+    """Two words, joined where each has spent half of its energy, which is in a vowel."""
+    first, second = (int((x**2).cumsum().searchsorted(x @ x / 2)) for x in (head, tail))
+    size = min(3 * _HOP, len(head) - first, len(tail) - second)
+    fade = np.linspace(0, 1, size, dtype=np.float32)
+    joint = head[first:][:size] * (1 - fade) + tail[second:][:size] * fade
+    return np.concatenate([head[:first], joint, tail[second + size :]])

@@ -30,7 +30,7 @@ _NOISY = AugmentSettings(
     tone_db=4, reverb=0.6, noise=0.7, music=0.12, snr_db=(3, 22), narrowband=0.08
 )
 _QUIET = AugmentSettings(tone_db=2, reverb=0.15, noise=0.6, snr_db=(25, 50), narrowband=0.03)
-_NOISY_SHARE, _TALK_SHARE, _PAUSED_SHARE = 0.5, 0.3, 0.15
+_NOISY_SHARE, _TALK_SHARE, _PAUSED_SHARE, _TRIMMED_SHARE = 0.5, 0.25, 0.15, 0.06
 _BLOCK = 40 * LIVE_RATE // FRAME_RATE
 
 
@@ -45,6 +45,11 @@ class Trial(NamedTuple):
     evidence: Evidence
     spotted: float = np.inf  # the spotter's value, for a wake word
     hours: float = 0.0  # In talk, a word's trials share out the hours that were searched.
+
+    @property
+    def truth(self) -> str:
+        """Its case, as the phrase that was matched sees it: a rival that won is a near miss."""
+        return "right" if self.is_right else "near" if self.case == "right" else self.case
 
     @staticmethod
     def of(match: Match, role: str, case: str, said: str, group: str) -> "Trial":
@@ -67,7 +72,7 @@ class Material:
 
     @cached_property
     def streams(self) -> dict[str, Samples]:
-        """Unbroken talk, by the case that its trials have."""
+        """Unbroken talk, by the case that its trials have. Nothing learns from the other talk."""
         files = audio_files(self.talk)
         return {
             "talk": _joined([item.path for item in self.sentences]),
@@ -79,20 +84,27 @@ class Material:
         sounds = read_sounds(self.sounds, LIVE_RATE)
         return [Augmenter(settings, LIVE_RATE, sounds) for settings in (_QUIET, _NOISY)]
 
-    def staged(
-        self, speech: Samples, random: Generator, slower: float = 1.0, tail: Seconds = 0.45
-    ) -> Samples:
-        """Speech with the silence around it that the listener would give it, in some room."""
-        speech, level = sped_up(speech, random.normal(1, 0.025)), float(speech.std())
-        if slower != 1:
-            speech = stretched(speech, slower)
+    def staged(self, speech: Samples, random: Generator, slower: float = 1.0) -> Samples:
+        """Speech in some room, with the silence around it that a listener or a file gives it."""
+        speech, level = sped_up(speech, random.normal(1, 0.03)), float(speech.std())
+        if slower != 1:  # Nobody slows down evenly.
+            parts = np.array_split(speech, 1 + len(speech) * 3 // LIVE_RATE)
+            speech = np.concatenate(
+                [stretched(x, slower * random.lognormal(0, 0.15)) for x in parts]
+            )
         if len(speech) > 0.8 * LIVE_RATE and random.random() < _PAUSED_SHARE:
             speech = with_pause(speech, random)
-        lead = LEAD if random.random() < 0.8 else random.uniform(0.05, LEAD)
+        lead = LEAD if random.random() < 0.6 else random.uniform(0.05, 2.5 * LEAD)
+        tail = random.uniform(0.25, 0.5 if random.random() < 0.7 else 1.2)
+        if random.random() < _TRIMMED_SHARE:
+            lead, tail = random.uniform(0.01, 0.15, 2)
         clip = np.pad(speech, (round(lead * LIVE_RATE), round(tail * LIVE_RATE)))
         is_noisy = random.random() < _NOISY_SHARE
-        talk = self.excerpt(4.0, random) if is_noisy and random.random() < _TALK_SHARE else None
+        talk = self.excerpt(6.0, random) if random.random() < _TALK_SHARE else None
         return self._augmenters[is_noisy].surround(clip, level, random, talk)
+
+    def in_a_room(self, talk: Samples, random: Generator) -> Samples:
+        return self._augmenters[random.random() < _NOISY_SHARE].surround(talk, talk.std(), random)
 
     def noise(self, random: Generator) -> Samples:
         faint = random.normal(0, 1e-3, 2 * LIVE_RATE).astype(np.float32)
@@ -112,11 +124,6 @@ def _joined(paths: Sequence[Path]) -> Samples:
             continue
         clips.append(clip * (0.05 / clip.std()))
     return np.concatenate(clips)
-
-
-def one_after_another(parts: Sequence[Samples], gaps: Sequence[Seconds]) -> Samples:
-    spaced = zip(parts, [*gaps, 0.0], strict=True)
-    return np.concatenate([np.pad(part, (0, round(gap * LIVE_RATE))) for part, gap in spaced])
 
 
 def spotted(model: Model, text: str, clip: Samples) -> float:

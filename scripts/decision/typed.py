@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.random import Generator
 
 from odessa_torch.audio.files import read_clip
 from odessa_torch.audio.types import LIVE_RATE, Samples
@@ -14,16 +15,19 @@ from odessa_torch.recognition.alignment import align_files
 from odessa_torch.recognition.bank import Bank
 from odessa_torch.recognition.hearing import Ear, Sound, starter
 from odessa_torch.recognition.transcriber import Word
-from scripts.decision.households import synthetic_voice
+from scripts.decision.manner import cut, one_after_another
 from scripts.decision.material import Material, Trial, likenesses, spotted
 from scripts.decision.neighbours import Neighbours
+from scripts.decision.voices import synthetic_voice
 
-_COMMANDS, _WAKES, _SEARCHED = 4_000, 2_500, 150
-_LIKENESSES = 24
+_COMMANDS, _WAKES = 1_500, 1_500  # in each part
+_SEARCHED = {"talk": (250, 10), "other talk": (60, 16)}  # names, and likenesses of each
 # Words cut from a sentence are never as clear as a command can be, so some trials are these.
 _SYNTHETIC, _WHOLE = 0.25, 0.25
+_AFTER_TALK = 0.15
+_SLIGHT = 3  # letters: an "a" or a "the" beside a command does not change it
 _ACCENTS = ("en-us", "en-gb", "en-gb-scotland", "en-029")
-_DELIBERATE = 0.085  # seconds a phone: nobody rattles off a wake word as they do a sentence
+_DELIBERATE = 0.07  # seconds a phone: nobody rattles off a wake word as they do a sentence
 
 
 class _Said(NamedTuple):
@@ -32,10 +36,7 @@ class _Said(NamedTuple):
     words: list[Word]
 
     def cut(self, first: int, end: int) -> Samples:
-        start, stop = self.words[first].start, self.words[end - 1].end
-        clip = self.audio[round(start * LIVE_RATE) : round((stop + 0.02) * LIVE_RATE)]
-        fade = np.minimum(np.arange(len(clip)), np.arange(len(clip))[::-1]) / (0.01 * LIVE_RATE)
-        return (clip * fade.clip(max=1)).astype(np.float32)
+        return cut(self.audio, self.words[first].start, self.words[end - 1].end + 0.02)
 
     def text(self, first: int, end: int) -> list[str]:
         return [word.word for word in self.words[first:end]]
@@ -58,8 +59,8 @@ class Typed:
         self._shares = shares / shares.sum()
         self._short = [said for said in self._said if 1 < len(said.words) <= 8]
 
-    def commands(self) -> Iterator[Trial]:
-        random = self._random
+    def commands(self, random: Generator) -> Iterator[Trial]:
+        self._random = random
         for _ in range(_COMMANDS):
             said, first, end = self._run(int(random.choice([1, 2, 2, 3, 3, 4, 4, 5, 6, 8, 11])))
             if (draw := random.random()) > 1 - _WHOLE:
@@ -67,8 +68,7 @@ class Typed:
                 first, end = 0, len(said.words)
             words, speech, slower = said.text(first, end), said.cut(first, end), self._pace()
             if draw < _SYNTHETIC:
-                voice = synthetic_voice(int(random.integers(5)), self._neighbours, random, _ACCENTS)
-                speech, slower = voice.say(words, 0), 1.0
+                speech, slower = self._synthetic(words), 1.0
             sound = self._ear.hear([self._material.staged(speech, random, slower)])
             near = self._near(words)
             tries = [("right", [words]), ("near", [near]), ("right", [words, self._near(words)])]
@@ -76,24 +76,43 @@ class Typed:
             other, start, stop = self._run(max(1, len(words) - 1))
             tries += [("unrelated", [other.text(start, stop)])]
             if len(words) > 1:
-                tries += [("more", [words[1:] if random.random() < 0.6 else words[:-1]])]
+                count = 1 if random.random() < 0.7 else int(random.integers(1, len(words)))
+                kept = words[count:] if random.random() < 0.6 else words[:-count]
+                if len("".join(words)) - len("".join(kept)) > _SLIGHT:
+                    tries += [("more", [kept])]
             for case, texts in tries:
                 yield from self._trial(sound, texts, "command", case, words, said.speaker)
+            if random.random() < 0.15:
+                parts = [speech, other.cut(start, min(start + 2, stop))]
+                parts[1] = parts[1] * (speech.std() / parts[1].std() * random.lognormal(-0.1, 0.25))
+                both = one_after_another(parts[:: random.choice([1, -1])], [random.uniform(0, 0.5)])
+                sound = self._ear.hear([self._material.staged(both, random)])
+                yield from self._trial(sound, [words], "command", "more", [], said.speaker)
             if random.random() < 0.1:
                 noise = self._ear.hear([self._material.noise(random)])
                 yield from self._trial(noise, [words[:2]], "command", "noise", [], "")
 
-    def wakes(self) -> Iterator[Trial]:
-        random, texts = self._random, list[str]()
+    def wakes(self, random: Generator) -> Iterator[Trial]:
+        self._random, texts = random, list[str]()
         while len(texts) < _WAKES:
             said, first, end = self._run(int(random.integers(1, 3)))
             words, speech = said.text(first, end), said.cut(first, end)
             phones = len(self._model.spelling(text := " ".join(words)))
-            if not 4 <= phones <= 12 or not 1 < len(speech) / LIVE_RATE / phones / _DELIBERATE < 2:
+            if (
+                not 4 <= phones <= 12
+                or not 1 < len(speech) / LIVE_RATE / phones / _DELIBERATE < 2.5
+            ):
                 continue
-            if random.random() < 0.1:
+            slower, draw = self._pace(), random.random()
+            if draw < _AFTER_TALK:
                 speech = said.cut(max(0, first - 3), end)
-            clip = self._material.staged(speech, random, self._pace(), tail=0.35)
+            elif draw > 1 - _SYNTHETIC:
+                speech, slower = self._synthetic(words), 1.0
+            if random.random() < _AFTER_TALK:  # a command in the same breath
+                more = self._material.excerpt(0.2, random)
+                more = more * (speech.std() / (more.std() + 1e-3))
+                speech = one_after_another([speech, more], [random.uniform(0, 0.15)])
+            clip = self._material.staged(speech, random, slower)
             sound = self._ear.hear([clip])
             for trial in self._trial(sound, [words], "wake", "right", words, said.speaker):
                 yield trial._replace(spotted=spotted(self._model, text, clip))
@@ -105,15 +124,19 @@ class Typed:
 
     def _in_talk(self, texts: list[str]) -> Iterator[Trial]:
         """Names that nobody says: a run of phones from one text and then some from another."""
-        names = {}
-        for number in range(_SEARCHED):
-            one, other = (self._model.spelling(texts[2 * number + n]) for n in (0, 1))
-            size = int(self._random.choice([4, 5, 5, 6, 6, 7, 8, 9, 10]))
-            head = one[: (size + 1) // 2]
-            names[f"#{number}"] = [tuple(head + other[len(head) - size :])]
-        model = replace(self._model, lexicon=names)
+        random = self._random
         for case, talk in self._material.streams.items():
-            for text, values, clips in likenesses(model, list(names), talk, _LIKENESSES):
+            (count, most), names = _SEARCHED[case], {}
+            for number in range(count):
+                one, other = (self._model.spelling(text) for text in random.choice(texts, 2))
+                size = int(random.choice([4, 5, 5, 6, 6, 7, 8, 9, 10]))
+                head = one[: (size + 1) // 2]
+                if head + other[len(head) - size :] not in (one, other):
+                    names[f"#{number}"] = [tuple(head + other[len(head) - size :])]
+            model = replace(self._model, lexicon=names)
+            for text, values, clips in likenesses(model, list(names), talk, most):
+                if case == "talk":
+                    clips = [self._material.in_a_room(clip, random) for clip in clips]
                 matches = Bank(model, [text]).match(self._ear.hear(clips))
                 hours = len(talk) / LIVE_RATE / 3600 / len(clips)
                 for value, match in zip(values, matches, strict=True):
@@ -143,6 +166,10 @@ class Typed:
             spoken = sum(word.end - word.start for word in run)
             if spoken > max(0.3, 0.2 * len(run)) and run[-1].end - run[0].start < spoken + 0.6:
                 return said, first, first + len(run)
+
+    def _synthetic(self, words: list[str]) -> Samples:
+        number = int(self._random.integers(5))
+        return synthetic_voice(number, self._neighbours, self._random, _ACCENTS).say(words, 0)
 
     def _pace(self) -> float:
         """People give commands more slowly than they read, and some far more."""

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -10,11 +11,9 @@ from odessa_torch.common import ranks
 from odessa_torch.common.progress import log
 from odessa_torch.corpus.reading import batches
 from odessa_torch.model import Model
-from odessa_torch.recognition.bank import Bank, Match
-from odessa_torch.recognition.decision import decide
+from odessa_torch.recognition.bank import Match
 from odessa_torch.recognition.evidence import Evidence
-from odessa_torch.recognition.hearing import Ear
-from odessa_torch.recognition.judge import Judge
+from odessa_torch.recognition.judge import Judge, verdict_on
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.training.decision.folds import FOLDS, Folds
 from odessa_torch.training.examples import Clip
@@ -61,7 +60,7 @@ def habits(trials: Sequence[Trial]) -> dict[str, tuple[float, ...]]:
         by_text[trial.own.text].append(trial.own.evidence)
 
     def usual(own: list[Evidence], name: str) -> float:
-        scores = sorted(evidence.get(name, 0.0) for evidence in own)
+        scores = sorted(evidence.facts.get(name, 0.0) for evidence in own)
         return round(median(scores[: max(_USUAL_TAKES, len(scores) // 3)]), 3)
 
     return {
@@ -77,11 +76,13 @@ def in_english(folds: Folds, helper: Model) -> tuple[str, ...]:
     if not texts:
         return ()
     takes = [n for n in folds.takes() if folds.examples.utterances[n].text in texts]
-    ear, bank, found = Ear(helper), Bank(helper, texts), []
+    scorer, found = PhraseScorer(replace(helper, phrases=tuple(texts), sentences=None)), []
     for group in _batches(folds, takes):
-        labels = [{folds.examples.utterances[clip.take].text} for clip in group]
-        for match in filter(None, bank.match(ear.hear([clip.samples for clip in group]), labels)):
-            found.append((match.text, decide(match.evidence, match.kind, "command").log_odds > 0))
+        sound = scorer.hear([clip.samples for clip in group])
+        for clip, matches in zip(group, scorer.matches(sound), strict=True):
+            text = folds.examples.utterances[clip.take].text
+            own = [verdict_on(match, "command") for match in matches if match.text == text]
+            found.append((text, any(verdict.log_odds > 0 for verdict in own)))
     said = Counter(ranks.concatenate(found))
     return tuple(text for text in texts if said[text, True] > said[text, False])
 
