@@ -244,7 +244,7 @@ class FeatureStream:
 
 
 def _slopes(values: Tensor) -> Tensor:
-    """torchaudio's `compute_deltas` over five frames, in a fifth of its time."""
+    """torchaudio's `compute_deltas` over five frames, without setting up a convolution."""
     first, last = values[:, :1], values[:, -1:]
     wide = torch.cat([first, first, values, last, last], dim=1)
     return (wide[:, 3:-1] - wide[:, 1:-3]).add_(wide[:, 4:] - wide[:, :-4], alpha=2).mul_(0.1)

@@ -178,3 +178,10 @@ def test_a_stored_cycle_is_refused(tmp_path):
 def test_punctuation_between_two_words_parts_them(tmp_path):
     text = 'language: en\nintents:\n  On:\n    data:\n      - sentences: ["lights,on"]\n'
     assert read(tmp_path, text).meaning(["lights", "on"]).intent == "On"
+
+
+@pytest.mark.parametrize("text", ["language: en\nintents:\xa0a: b\n", "intents:\n\tA: b\n"])
+def test_a_space_that_yaml_does_not_know_is_named(tmp_path, text):
+    (tmp_path / "odd.yaml").write_text(text, encoding="utf-8")
+    with pytest.raises(OdessaError, match="Line 2 has a tab or a non-breaking space"):
+        read_sentences([tmp_path / "odd.yaml"])

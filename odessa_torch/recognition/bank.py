@@ -1,6 +1,6 @@
 """Finding phrases in a clip: one Viterbi pass over all their graphs, with filler at the ends."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from odessa_torch.hmm.templates import Templates
 from odessa_torch.hmm.time_delay import TimeDelayNetwork
 from odessa_torch.hmm.trellis import Trellis
 from odessa_torch.model import Model
+from odessa_torch.recognition.decision import verified
 from odessa_torch.recognition.evidence import Evidence, Trace, measure
 from odessa_torch.recognition.hearing import OWN, PHONES, SUMMARIES, TANDEM, Sound
 
@@ -113,16 +114,17 @@ class Bank:
         leads = np.nan_to_num(totals[chosen], neginf=0.0) - others.max(1)
 
         matches: list[Match | None] = [None] * len(rows)
-        traces = self._traces(sound, states[chosen], spoken[chosen], times, best)
-        for row, trace in zip(rows, traces, strict=True):
-            if trace and allowed[row, best[row]] > -np.inf:
-                rival = self.texts[others[row].argmax()] if leads[row] < np.inf else None
-                evidence, lead = measure(trace), float(leads[row])
-                margins = lead / max(self.model.decoding.margin, 1e-3)
-                evidence.facts["lead"] = float(np.arcsinh(margins).clip(-4, 4))
-                heard = _heard_part(trace) if self.kind == "templates" else trace.times
-                span = int(heard[0]), int(heard[-1]) + 1
-                matches[row] = Match(self.texts[best[row]], self.kind, *span, evidence, rival, lead)
+        if not len(rows := np.flatnonzero(allowed[chosen] > -np.inf)):
+            return matches
+        path = (part[rows] for part in (states[chosen], spoken[chosen], times, best, leads))
+        trace, spans = self._trace(sound, rows, *path), np.c_[low, high][rows]
+        if self.kind == "templates":
+            spans = _heard_part(spans, trace.speech)
+        evidence, rivals = verified(measure(trace), self.kind), others.argmax(1)
+        for row, (start, stop), own in zip(rows.tolist(), spans.tolist(), evidence, strict=True):
+            text, lead = self.texts[best[row]], float(leads[row])
+            rival = self.texts[rivals[row]] if lead < np.inf else None
+            matches[row] = Match(text, self.kind, start, stop, own, rival, lead)
         return matches
 
     def _search(self, sound: Sound) -> _Search:
@@ -151,59 +153,61 @@ class Bank:
             totals = recursions.log_likelihood(scores, trellis, lengths, self._alternatives)
         return totals.cpu().numpy(), states.cpu().numpy()
 
-    def _traces(
+    def _trace(
         self,
         sound: Sound,
+        rows: np.ndarray,
         states: np.ndarray,
         spoken: np.ndarray,
         times: np.ndarray,
         best: np.ndarray,
-    ) -> Iterator[Trace | None]:
-        model, device = self.model, self.model.device
-        frames = torch.as_tensor(times.clip(min=0), device=device)
-        rows = torch.arange(len(frames), device=device)[:, None]
-        densities, fits = self._densities[torch.as_tensor(states, device=device)], {}
+        leads: np.ndarray,
+    ) -> Trace:
+        model, device, fits = self.model, self.model.device, {}
+        clips, frames, densities = (
+            torch.as_tensor(part, device=device)
+            for part in (rows[:, None], times.clip(min=0), self.graph.densities[states])
+        )
         for name, label in zip(self._tables, (OWN, TANDEM), strict=False):
             table = sound.tables[name]
-            fits[label] = table[rows, frames, densities]
-            fits[f"{label} gap"] = fits[label] - table.amax(2)[rows, frames]
-        tables = {name: fit.cpu().numpy() for name, fit in fits.items()}
-        levels, speech, certainty = (part.cpu().numpy() for part in sound[1:4])
-        summaries = None if self._centres is None else sound.tables[SUMMARIES].cpu().numpy()
-        for row, length in enumerate(sound.lengths.tolist()):
-            if not len(words := np.flatnonzero(spoken[row])):
-                yield None
-                continue
-            inside = row, slice(words[0], words[-1] + 1)
-            path = states[inside]
-            yield Trace(
-                {name: table[inside] for name, table in tables.items()},
-                path,
-                spoken[inside],
-                times[inside],
-                model.units.durations[self.graph.rows[path]],
-                None if self._centres is None else self._centres[path],
-                levels[row, :length],
-                speech[row, :length],
-                certainty[row, :length],
-                None if summaries is None else summaries[row],
-                model.habits.get(self.texts[best[row]], ()),
-            )
+            fits[label] = table[clips, frames, densities]
+            fits[f"{label} gap"] = fits[label] - table.amax(2)[clips, frames]
+        lengths, levels, speech, certainty = (part.cpu().numpy()[rows] for part in sound[:4])
+        return Trace(
+            {name: fit.cpu().numpy() for name, fit in fits.items()},
+            states,
+            spoken,
+            times,
+            model.units.durations[self.graph.rows[states]],
+            self._centres,
+            lengths,
+            levels,
+            speech,
+            certainty,
+            sound.tables[SUMMARIES].cpu().numpy()[rows] if model.tandem else None,
+            leads / max(model.decoding.margin, 1e-3),
+            self._habits[best],
+        )
+
+    @cached_property
+    def _habits(self) -> np.ndarray:
+        unknown = (np.nan, np.nan)
+        return np.array([self.model.habits.get(text, unknown) for text in self.texts])
 
     @cached_property
     def _centres(self) -> np.ndarray | None:
         """The summary that each state of the graph expects. The filler's is never read."""
-        emissions, tandem = self.model.emissions, self.model.tandem
-        centres = tandem.means[:, 0] if tandem else getattr(emissions, "centres", None)
-        if centres is None:
+        if (tandem := self.model.tandem) is None:
             return None
-        return centres.cpu().numpy().take(self.graph.densities, axis=0, mode="clip")
+        return tandem.means[:, 0].cpu().numpy().take(self.graph.densities, axis=0, mode="clip")
 
 
-def _heard_part(trace: Trace) -> np.ndarray:
+def _heard_part(spans: np.ndarray, speech: np.ndarray) -> np.ndarray:
     """A template has no durations, so its ends may stretch over any amount of silence."""
-    is_heard = trace.speech[trace.times] > _SPEECH
-    return trace.times[is_heard] if is_heard.any() else trace.times
+    steps = np.arange(speech.shape[1])
+    is_heard = (speech > _SPEECH) & (steps >= spans[:, :1]) & (steps < spans[:, 1:])
+    heard = np.c_[is_heard.argmax(1), len(steps) - is_heard[:, ::-1].argmax(1)]
+    return np.where(is_heard.any(1, keepdims=True), heard, spans)
 
 
 def _pauses(is_speech: np.ndarray) -> np.ndarray:

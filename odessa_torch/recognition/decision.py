@@ -10,7 +10,7 @@ tried on all talk.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from math import exp, expm1, log, log1p
 from typing import Literal, NamedTuple
@@ -73,9 +73,14 @@ class Verdict(NamedTuple):
         return Verdict({name: x for name, x in self.answers.items() if name != question})
 
 
+def verified(evidence: Sequence[Evidence], kind: str) -> list[Evidence]:
+    """With the verifier's ratios among the facts, as `decide` needs them."""
+    rows = verifiers()[kind].numbers(evidence)
+    return [one._replace(facts=row) for one, row in zip(evidence, rows, strict=True)]
+
+
 def decide(evidence: Evidence, kind: str, role: Role) -> Verdict:
-    (numbers,) = verifiers()[kind].numbers([evidence])
-    return Verdict.of(numbers, getattr(shipped()[kind], role))
+    return Verdict.of(evidence.facts, getattr(shipped()[kind], role))
 
 
 def contrasted(verdict: Verdict, evidence: Evidence) -> Verdict:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 _LEAST_HABIT = 1.0  # Takes that match each other even worse earn their phrase no more leniency.
 _BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a score.
@@ -17,90 +16,128 @@ AROUND = 4 * (len(_STRETCHES) - 1)
 
 
 class Trace(NamedTuple):
-    """The best path through one clip, from its first word to its last."""
+    """The best path through each clip of a batch. Each has at least one word."""
 
-    fits: dict[str, np.ndarray]  # this and the next five have a row for each step
+    fits: dict[str, np.ndarray]  # this and the next four: (batch, steps)
     states: np.ndarray
     spoken: np.ndarray  # whether the state belongs to a word
-    times: np.ndarray  # the frame, since a path may skip a pause
+    times: np.ndarray  # the frame of each step, since a path may skip a pause
     durations: np.ndarray  # how many frames the state usually lasts
-    centres: np.ndarray | None  # the summary that the state expects
-    levels: np.ndarray  # this and the next three have a row for each frame, as in a Sound
+    centres: np.ndarray | None  # (states, SUMMARY): the summary that each state expects
+    lengths: np.ndarray  # this and the next four: as in a Sound
+    levels: np.ndarray
     speech: np.ndarray
     certainty: np.ndarray
     summaries: np.ndarray | None
-    habits: tuple[float, ...]  # the usual scores of the user's held-out takes, if there are any
+    leads: np.ndarray  # (batch,) over the rival, in margins
+    habits: np.ndarray  # (batch, 2): the usual scores of the user's held-out takes, or NaN
 
 
 class Evidence(NamedTuple):
     states: dict[str, np.ndarray]  # a number for each state on the path
     around: np.ndarray  # (2, stretches, 4): what is heard before the phrase, and after it
-    facts: dict[str, float]  # of the whole
+    facts: dict[str, float]  # of the whole. The verifier adds its ratios.
 
 
-def measure(trace: Trace) -> Evidence:
+class _Runs:
+    """Rows in runs of equal `keys`: a path's steps by state, or states by clip."""
+
+    def __init__(self, keys: np.ndarray) -> None:
+        self.starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        self.sizes = np.diff(self.starts, append=len(keys))
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, self.starts)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        return (self.sum(values).T / self.sizes).T
+
+
+def measure(trace: Trace) -> list[Evidence]:
     """Numbers are by state, not by frame, so that a sound which is missing counts in full."""
-    starts = np.flatnonzero(np.diff(trace.states, prepend=-1))
-    frames, spoken = np.diff(starts, append=len(trace.states)), trace.spoken[starts]
-    level = 10 * np.log10(np.mean(10 ** (trace.levels[trace.times].astype(float) / 10)) + 1e-20)
-    levels = (trace.levels - level).clip(_FAINTEST, 10)
-    floor = sliding_window_view(levels, min(_FLOOR_FRAMES, len(levels))).max(1).min()
+    begun, ended = trace.spoken.cumsum(1) > 0, trace.spoken[:, ::-1].cumsum(1)[:, ::-1] == 0
+    steps = (begun & ~ended).nonzero()  # from the first word to the last
+    frames, path = (steps[0], trace.times[steps]), trace.states[steps]
+    by_clip, by_state = _Runs(steps[0]), _Runs(steps[0] * (path.max() + 1) + path)
+    owners, spoken = steps[0][by_state.starts], trace.spoken[steps][by_state.starts]
+    in_words = _Runs(owners[spoken])
 
-    def mean(values: np.ndarray) -> np.ndarray:
-        return (np.add.reduceat(values, starts).T / frames).T
-
-    usual = trace.durations[starts].clip(min=1)
-    pace = np.log(frames[spoken].sum() / usual[spoken].sum())
-    states = {name: mean(fit) for name, fit in trace.fits.items()}
-    states |= {
-        f"{name}, best": np.maximum.reduceat(fit, starts) for name, fit in trace.fits.items()
-    }
-    states |= {
+    power = by_clip.mean(10 ** (trace.levels[frames].astype(float) / 10))
+    levels = (trace.levels - 10 * np.log10(power + 1e-20)[:, None]).clip(_FAINTEST, 10)
+    usual = trace.durations[steps][by_state.starts].clip(min=1)
+    pace = np.log(in_words.sum(by_state.sizes[spoken]) / in_words.sum(usual[spoken]))
+    states = {
         "spoken": spoken,
-        "frames": np.log(frames),
-        "stretch": (np.log(frames / usual) - pace) * spoken,
-        "level": mean(levels[trace.times]),
-        "speech": mean(trace.speech[trace.times]),
-        "certainty": mean(trace.certainty[trace.times]),
+        "frames": np.log(by_state.sizes),
+        "stretch": (np.log(by_state.sizes / usual) - pace[owners]) * spoken,
+        "level": by_state.mean(levels[frames]),
+        "speech": by_state.mean(trace.speech[frames]),
+        "certainty": by_state.mean(trace.certainty[frames]),
     }
+    facts = {"size": np.log(in_words.sizes), "pace": pace, "noise": _floor(levels, trace.lengths)}
+    for name, fit in trace.fits.items():
+        states[name] = by_state.mean(fit[steps])
+        states[f"{name}, best"] = np.maximum.reduceat(fit[steps], by_state.starts)
+        facts[name] = in_words.mean(states[name][spoken].clip(max=_BEST_STATE))
     if trace.centres is not None and trace.summaries is not None:
-        states |= _distances(mean(trace.summaries[trace.times]), trace.centres[starts], spoken)
+        heard, expected = (
+            by_state.mean(trace.summaries[frames]),
+            trace.centres[path[by_state.starts]],
+        )
+        shifts = in_words.mean((heard - expected)[spoken])[owners]
+        states |= {name: x * spoken for name, x in _distances(heard, expected, shifts).items()}
+    facts["own habit"], facts["tandem habit"] = np.nan_to_num(trace.habits.clip(_LEAST_HABIT)).T
+    facts |= {"no habit": np.isnan(trace.habits[:, 0]), "lead": np.arcsinh(trace.leads).clip(-4, 4)}
 
-    facts = {name: states[name][spoken].clip(max=_BEST_STATE).mean() for name in trace.fits}
-    facts |= {"size": np.log(spoken.sum()), "pace": pace, "noise": floor}
-    habits = np.maximum(trace.habits, _LEAST_HABIT) if trace.habits else (0, 0)
-    facts |= {"own habit": habits[0], "tandem habit": habits[1], "no habit": not trace.habits}
-    around = _around(trace, levels, floor)
-    return Evidence(states, around, {name: float(x) for name, x in facts.items()})
+    edges = frames[1][by_clip.starts], frames[1][by_clip.starts + by_clip.sizes - 1]
+    around, clips = _around(trace, levels, facts["noise"], *edges), _Runs(owners)
+    return [
+        Evidence(
+            {name: values[start : start + size] for name, values in states.items()},
+            sides,
+            dict(zip(facts, row, strict=True)),
+        )
+        for start, size, sides, row in zip(
+            clips.starts, clips.sizes, around, np.stack([*facts.values()], 1).tolist(), strict=True
+        )
+    ]
 
 
-def _distances(
-    heard: np.ndarray, expected: np.ndarray, spoken: np.ndarray
-) -> dict[str, np.ndarray]:
+def _distances(heard: np.ndarray, expected: np.ndarray, shift: np.ndarray) -> dict[str, np.ndarray]:
     """A score only says that a sound is wrong. These say how wrong: a T for a D, or for an O.
 
-    An accent or a microphone moves all sounds alike, so one distance leaves that shift out.
+    An accent or a microphone moves all sounds alike, so one distance leaves that `shift` out.
     """
-    errors = heard - expected
     sizes = np.linalg.norm(heard, axis=1), np.linalg.norm(expected, axis=1)
-    found = {
-        "distance": np.linalg.norm(errors, axis=1),
-        "own distance": np.linalg.norm(errors - errors[spoken].mean(0), axis=1),
+    return {
+        "distance": np.linalg.norm(heard - expected, axis=1),
+        "own distance": np.linalg.norm(heard - expected - shift, axis=1),
         "angle": (heard * expected).sum(1) / (sizes[0] * sizes[1] + 1e-6),
         "heard": sizes[0],
         "expected": sizes[1],
     }
-    return {name: values * spoken for name, values in found.items()}
 
 
-def _around(trace: Trace, levels: np.ndarray, floor: float) -> np.ndarray:
+def _floor(levels: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The level that each clip's quietest tenth of a second stays under."""
+    steps = np.arange(levels.shape[1])
+    levels = np.where(steps < lengths[:, None], levels, _FAINTEST)
+    peaks = levels.copy()
+    for step in range(1, _FLOOR_FRAMES):
+        np.maximum(peaks[:, :-step], levels[:, step:], out=peaks[:, :-step])
+    return np.where(steps <= (lengths[:, None] - _FLOOR_FRAMES).clip(min=0), peaks, np.inf).min(1)
+
+
+def _around(
+    trace: Trace, levels: np.ndarray, floor: np.ndarray, first: np.ndarray, last: np.ndarray
+) -> np.ndarray:
     """Means over ever longer stretches to each side. Beyond the clip, the room is quiet."""
-    loud, soft = (((levels + below) / 6 + 0.5).clip(0, 1) for below in (_LOUD, _SOFT))
-    heard = np.stack([levels, trace.speech, trace.speech * loud, trace.speech * soft], axis=1)
-    sides = np.zeros((2, _STRETCHES[-1], heard.shape[1]), np.float32)
-    sides[..., 0] = floor
-    for side, own in zip(
-        sides, (heard[: trace.times[0]][::-1], heard[trace.times[-1] + 1 :]), strict=True
-    ):
-        side[: len(own)] = own[: len(side)]
-    return np.add.reduceat(sides, _STRETCHES[:-1], axis=1) / np.diff(_STRETCHES)[:, None]
+    away = np.arange(1, _STRETCHES[-1] + 1)
+    frames = np.stack([first[:, None] - away, last[:, None] + away], axis=1)
+    is_heard = (frames >= 0) & (frames < trace.lengths[:, None, None])
+    cells = frames + levels.shape[1] * np.arange(len(levels))[:, None, None]
+    levels = np.where(is_heard, levels.take(cells, mode="clip"), floor[:, None, None])
+    speech = trace.speech.take(cells, mode="clip") * is_heard
+    loud, soft = (speech * ((levels + below) / 6 + 0.5).clip(0, 1) for below in (_LOUD, _SOFT))
+    sums = [np.add.reduceat(x, _STRETCHES[:-1], axis=2) for x in (levels, speech, loud, soft)]
+    return np.stack(sums, axis=3) / np.diff(_STRETCHES)[:, None]

@@ -78,8 +78,9 @@ class Ear:
         summaries = network.summaries(features, lengths)
         scores = network.scores_from(summaries)
         speech, certainty = helper.speech(scores), (scores + network.log_priors).amax(2)
-        tables[PHONES], tables[SUMMARIES] = helper.ratios(scores, features), summaries
+        tables[PHONES] = helper.ratios(scores, features)
         if model.tandem:
+            tables[SUMMARIES] = summaries
             tables[TANDEM] = tandem_ratios(model, summaries, network.log_density(summaries), speech)
         return Sound(lengths, levels, speech, certainty, tables)
 

@@ -13,16 +13,17 @@ ANSWERS = ("like", "whole", "alone", "called")
 """What the phrase is compared with: other sound, a near miss, a longer utterance, and talk."""
 
 _OWN = ("own", "own gap", "own, best", "own gap, best")
-_MANNER = ("spoken", "frames", "stretch", "level", "speech", "certainty")
+_PLAIN = (*_OWN, "spoken", "frames", "stretch", "level", "speech")
+_HELPED = (*_PLAIN, "certainty")  # A model for telephone speech has no network to be certain.
 _TANDEM = ("tandem", "tandem gap", "tandem, best", "tandem gap, best")
 _DISTANCES = ("distance", "own distance", "angle", "heard", "expected")
 _FACTS = ("size", "pace", "noise")
 
 KINDS = {
-    "typed": (_OWN + _MANNER, _FACTS),
-    "tandem": (_OWN + _MANNER + _TANDEM + _DISTANCES, (*_FACTS, "own habit", "tandem habit")),
-    "gaussians": (_OWN + _MANNER, (*_FACTS, "own habit", "no habit")),
-    "templates": (_OWN + _MANNER, _FACTS),
+    "typed": (_HELPED, _FACTS),
+    "tandem": (_HELPED + _TANDEM + _DISTANCES, (*_FACTS, "own habit", "tandem habit")),
+    "gaussians": (_PLAIN, (*_FACTS, "own habit", "no habit")),
+    "templates": (_PLAIN, _FACTS),
 }
 """What is read of each state, and of the whole, for each kind of model."""
 

@@ -144,9 +144,11 @@ class _Parser:
             mark = getattr(error, "problem_mark", None)
             place = f"{path}, line {mark.line + 1}" if mark else path
             problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
-            raise OdessaError(
-                f"{place}: not valid YAML ({problem}). Check the indentation. {_QUOTE}"
-            ) from None
+            cure = f"Check the indentation. {_QUOTE}"
+            if odd := re.search(r"(?m)(^[ \t]*|:|^ *-)\xa0|^ *\t", text):
+                line = text.count("\n", 0, odd.end()) + 1
+                cure = f"Line {line} has a tab or a non-breaking space. Type plain spaces."
+            raise OdessaError(f"{place}: not valid YAML ({problem}). {cure}") from None
         return merge(documents or [Entry("", path, 1, is_bare=True)])
 
     def entry(self, event: yaml.Event, depth: int) -> Entry:
