@@ -38,6 +38,11 @@ from odessa_torch.model import Model
 
 HOME = ROOT / "configs" / "home.yaml"
 LEVELS = (6, 15, 24) if IS_TUNING else range(6, 25, 3)
+_NUMBERED = (
+    "set the volume to {}",
+    "set the kitchen lights to {} percent",
+    "set a timer for {} minutes",
+)
 
 
 @cache
@@ -92,7 +97,7 @@ def numbers() -> None:
     outcomes = np.zeros((len(VOICES), 101, 2), int)
     for voice, own in zip(VOICES, outcomes, strict=True):
         for number in range(101):
-            text = ("set the volume to {}", "set the kitchen lights to {} percent")[number % 2]
+            text = _NUMBERED[number % (len(_NUMBERED) if number > 1 else 2)]
             result = recognizer.recognize(speak(text.format(number), voice), LIVE_RATE)
             is_right = number in result.slots.values()
             own[number] = is_right, bool(result.text) and not is_right

@@ -180,7 +180,7 @@ def test_punctuation_between_two_words_parts_them(tmp_path):
     assert read(tmp_path, text).meaning(["lights", "on"]).intent == "On"
 
 
-@pytest.mark.parametrize("text", ["language: en\nintents:\xa0a: b\n", "intents:\n\tA: b\n"])
+@pytest.mark.parametrize("text", ["language: en\nlists:\xa0x\nintents: {}\n", "intents:\n\tA: b\n"])
 def test_a_space_that_yaml_does_not_know_is_named(tmp_path, text):
     (tmp_path / "odd.yaml").write_text(text, encoding="utf-8")
     with pytest.raises(OdessaError, match="Line 2 has a tab or a non-breaking space"):
