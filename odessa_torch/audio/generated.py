@@ -86,6 +86,22 @@ def household_noise(length: int, rate: Hertz, random: Generator) -> Samples:
     return noise / noise.std()
 
 
+def clatter(length: int, rate: Hertz, random: Generator) -> Samples:
+    """Things that are struck now and then, and ring at a few pitches of their own. Unit power."""
+    mix, times = np.zeros(length, np.float32), np.arange(rate // 2, dtype=np.float32) / rate
+    for _ in range(random.integers(1, 5)):
+        pitches = np.geomspace(random.choice([120, 600]), rate / 2, 500)[random.choice(500, 12)]
+        decays = random.lognormal(np.log(random.uniform(0.005, 0.1)), 0.6, (len(pitches), 1))
+        modes = np.sin(2 * np.pi * np.outer(pitches, times)) * np.exp(-times / decays)
+        scrape = household_noise(len(times), rate, random) * random.uniform(0, 4)
+        for onset in random.integers(length, size=1 + random.poisson(0.4 * length / rate)):
+            for start in onset + random.geometric(12 / rate, random.integers(1, 5)).cumsum():
+                hit = random.lognormal(0, 0.7, len(modes)) @ modes
+                hit += scrape * np.exp(-times / random.lognormal(-4, 1))
+                mix[start % length :][: len(hit)] += hit[: length - start % length]
+    return mix / (mix.std() + 1e-9)
+
+
 def random_response(hertz: Samples, spread_db: float, random: Generator) -> Samples:
     knots = np.geomspace(300, hertz[-1] + 300, _KNOTS) - 300
     steps = random.normal(0, spread_db / 3**0.5, _KNOTS + 2)

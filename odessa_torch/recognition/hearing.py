@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cache
+from math import exp
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import avg_pool1d, max_pool1d
 
 from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.checkpoint import load_model
@@ -17,6 +19,8 @@ from odessa_torch.model import Model
 OWN, TANDEM, PHONES, SUMMARIES = "own", "tandem", "phones", "summaries"
 
 _TANDEM_SCALE = 0.25  # A summary spans many frames, so each frame counts for less than it claims.
+_SOUND, _WORD = 5, 25  # frames to each side
+_CLEAREST, _SLACK, _MOST_BOOST = 7.0, 1.0, 3.0  # in log odds of speech
 
 
 class Sound(NamedTuple):
@@ -76,13 +80,28 @@ class Ear:
         if helper is not model:
             features = self._helpers_front_end(waveforms, lengths)
         summaries = network.summaries(features, lengths)
-        scores = network.scores_from(summaries)
+        scores = _focused(helper, network.scores_from(summaries), lengths)
         speech, certainty = helper.speech(scores), (scores + network.log_priors).amax(2)
         tables[PHONES] = helper.ratios(scores, features)
         if model.tandem:
             tables[SUMMARIES] = summaries
             tables[TANDEM] = tandem_ratios(model, summaries, network.log_density(summaries), speech)
         return Sound(lengths, levels, speech, certainty, tables)
+
+
+def _focused(helper: Model, scores: Tensor, lengths: Tensor) -> Tensor:
+    """The scores, with silence likelier wherever a clip is far less clearly speech than at best.
+
+    The network remembers two seconds, and a clatter or a distant voice may pass for speech there.
+    A clip that also holds a clear voice shows what the real thing sounds like.
+    """
+    doubts = (1 - helper.speech(scores)).clamp_(min=exp(-_CLEAREST))
+    valid = (torch.arange(scores.shape[1]) < lengths[:, None]).to(scores.device)
+    clarity = avg_pool1d(-doubts.log() * valid, 2 * _SOUND + 1, 1, _SOUND)
+    nearby = max_pool1d(clarity, 2 * _WORD + 1, 1, _WORD)
+    boosts = (clarity.amax(1, keepdim=True) - nearby - _SLACK).clamp_(0, _MOST_BOOST)
+    scores[..., : helper.units.silence_size] += boosts[..., None]
+    return scores.sub_((doubts * boosts.expm1()).log1p_()[..., None])
 
 
 def tandem_ratios(model: Model, summaries: Tensor, background: Tensor, speech: Tensor) -> Tensor:

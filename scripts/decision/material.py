@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from numpy.random import Generator
 from odessa_torch.assistant.waking import LEAD, SLOWEST
 from odessa_torch.audio.augment import Augmenter, AugmentSettings
 from odessa_torch.audio.files import read_clip
+from odessa_torch.audio.places import places
 from odessa_torch.audio.resample import sped_up
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.common.errors import AudioError
@@ -31,6 +32,7 @@ _NOISY = AugmentSettings(
 )
 _QUIET = AugmentSettings(tone_db=2, reverb=0.15, noise=0.6, snr_db=(25, 50), narrowband=0.03)
 _NOISY_SHARE, _TALK_SHARE, _PAUSED_SHARE, _TRIMMED_SHARE = 0.5, 0.25, 0.15, 0.06
+_PLACES = 150
 _BLOCK = 40 * LIVE_RATE // FRAME_RATE
 
 
@@ -82,6 +84,8 @@ class Material:
     @cached_property
     def _augmenters(self) -> list[Augmenter]:
         sounds = read_sounds(self.sounds, LIVE_RATE)
+        talk, random = partial(self.excerpt, 8.0), np.random.default_rng(1)
+        sounds += [places(_PLACES, talk, sounds, LIVE_RATE, random)] * 2
         return [Augmenter(settings, LIVE_RATE, sounds) for settings in (_QUIET, _NOISY)]
 
     def staged(self, speech: Samples, random: Generator, slower: float = 1.0) -> Samples:

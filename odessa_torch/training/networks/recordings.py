@@ -39,6 +39,9 @@ class Recordings:
         clip = self._samples[self._ends[number] - self.sizes[number] : self._ends[number]]
         return np.asarray(clip[start:end], np.float32) * np.float32(1 / _FULL_SCALE)
 
+    def any(self, random: np.random.Generator) -> Samples:
+        return self.read(random.choice(np.flatnonzero(self.sizes)))
+
 
 def _read(paths: Sequence[Path], rate: Hertz, reported: Collection[Path]) -> Iterator[np.ndarray]:
     def read(path: Path) -> np.ndarray:

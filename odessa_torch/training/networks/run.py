@@ -5,11 +5,13 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
 from odessa_torch.audio.augment import Augmenter, AugmentSettings
+from odessa_torch.audio.places import places
 from odessa_torch.audio.types import Seconds
 from odessa_torch.common import ranks
 from odessa_torch.common.devices import half_precision
@@ -22,7 +24,7 @@ from odessa_torch.model import Iteration, Model
 from odessa_torch.training.networks.alignments import Alignments, align
 from odessa_torch.training.networks.descent import Descent
 from odessa_torch.training.networks.recordings import Recordings
-from odessa_torch.training.networks.scenes import FRAMES, Scenes, crowds
+from odessa_torch.training.networks.scenes import FRAMES, Scenes
 from odessa_torch.training.sounds import read_sounds
 
 _STAGE = "network"
@@ -30,6 +32,7 @@ _MOST_SCENES = 30  # in a step
 _ENOUGH_STEPS = 4_000  # A run that would have fewer takes smaller steps.
 _CPU_SCENES = 5  # at once, to stay in the cache
 _SUMMARISED_SCENES = 600
+_PLACES = 600
 _SAVE_EVERY: Seconds = 120.0
 
 
@@ -62,7 +65,9 @@ class NetworkRun:
             [item.path for item in utterances], rate, self.folder, self.reported
         )
         sounds = read_sounds(self.augment.sounds, rate)
-        sounds += [crowds(recordings, features)] if self.augment.talk else []
+        if self.augment.talk:  # Half of all noise is then that of a busy place.
+            count, random = min(len(utterances), _PLACES), np.random.default_rng(self.seed)
+            sounds += [places(count, recordings.any, sounds, rate, random)] * (len(sounds) + 1)
         augmenter = Augmenter(self.augment, rate, sounds)
 
         def scenes_from(number: int) -> Scenes:

@@ -11,7 +11,7 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from odessa_torch.audio.augment import Augmenter, AugmentSettings
+from odessa_torch.audio.augment import Augmenter
 from odessa_torch.audio.resample import sped_up
 from odessa_torch.audio.types import Samples
 from odessa_torch.features import FRAME_RATE, FeatureSettings, FrontEnd
@@ -25,28 +25,9 @@ UNLABELLED = -100
 
 _CUT_UP, _WITHOUT_SPEECH = 0.5, 0.04  # shares of the scenes
 _LONG_PAUSES = 0.07  # a share of the pauses: noise must stay silence once the voice has faded
-_CROWDS, _CROWD_FRAMES = 60, 800
 _MOST_WORDS = 8
 _KEPT_SILENCE = 30  # frames of a clip's own, to each side of its words
 _FOLLOWED = 100  # Frames after the main voice in which another can be told from it.
-
-
-def crowds(recordings: Recordings, features: FeatureSettings) -> list[Samples]:
-    """Several voices across a noisy room. Nobody in it addresses the microphone, so it is noise."""
-    random, rate, length = (
-        np.random.default_rng(0),
-        features.sample_rate,
-        _CROWD_FRAMES * features.hop,
-    )
-    room = Augmenter(AugmentSettings(reverb=1, noise=1, snr_db=(-6, 10)), rate)
-
-    def crowd() -> Samples:
-        chosen = random.choice(np.flatnonzero(recordings.sizes), random.integers(3, 9))
-        voices = [np.resize(recordings.read(number), length) for number in chosen]
-        mix = np.sum([np.roll(x, random.integers(length)) / (x.std() + 1e-6) for x in voices], 0)
-        return room.surround(mix, float(mix.std()), random)
-
-    return [crowd() for _ in range(_CROWDS)]
 
 
 class Scenes:
