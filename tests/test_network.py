@@ -6,6 +6,7 @@ import torch
 from numpy.testing import assert_allclose
 
 from odessa_torch.audio import generated
+from odessa_torch.audio.places import places
 from odessa_torch.features import FRAME_RATE, FrontEnd
 from odessa_torch.hmm import network as layers
 from odessa_torch.hmm.network import Network
@@ -68,3 +69,14 @@ def test_noise_alone_is_silence_to_the_starter_however_long(seed):
     noise = generated.household_noise(20 * RATE, RATE, np.random.default_rng(seed))
     speech = Ear(starter(CPU)).hear([(noise / 30).astype(np.float32)]).speech
     assert (speech > 0.5).float().mean() < 0.02
+
+
+def test_a_clear_voice_makes_a_busy_place_less_like_speech_and_is_itself_unchanged():
+    model, voice = starter(CPU), take("turn on the lights")
+    ear, front_end = Ear(model), FrontEnd(model.features, focused=True)
+    alone = model.speech(model.emissions.scores(*front_end.of_clips([voice])))
+    assert ear.hear([voice]).speech[alone > 0.99].min() > 0.95
+    for place in places(3, lambda _: voice[::-1], [], RATE, np.random.default_rng(0)):
+        clip = np.r_[voice, place[: 4 * RATE] * voice.std() / place.std() / 2]
+        plain = model.speech(model.emissions.scores(*front_end.of_clips([clip])))
+        assert ear.hear([clip]).speech[0, -300:].mean() < 0.7 * plain[0, -300:].mean()
