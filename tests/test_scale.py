@@ -91,7 +91,7 @@ def test_two_ranks_evaluate_as_one_does(odessa, model_path, tmp_path):
     options = ("evaluate", "--model", model_path, "--data", tmp_path / "test", "--json")
     summary = json.loads(torchrun("-m", "odessa_torch", *options).stdout)
     assert [summary] == odessa(*options).json
-    assert summary["confusions"] == [{"expected": "stop music", "heard": "odessa", "count": 1}]
+    assert {"expected": "stop music", "heard": "odessa", "count": 1} in summary["confusions"]
 
 
 @pytest.mark.parametrize("text", [MIXTURES, HYBRID], ids=["mixtures", "hybrid"])

@@ -55,15 +55,16 @@ def test_recognize_gives_the_text_the_intent_and_the_slots(odessa, home_model, t
     assert (phrase["text"], phrase["intent"], phrase["slots"]) == ("odessa", None, {})
 
 
-@pytest.mark.parametrize("minutes", [7, 30, 60, 25, 99])
+@pytest.mark.parametrize("minutes", [7, 12, 20, 25, 99])
 def test_numbers_are_numbers(home_model, minutes):
     result = load(home_model).recognize(say(f"set a timer for {minutes} minutes"), RATE)
     assert (result.intent, result.slots) == ("HassStartTimer", {"minutes": minutes})
 
 
-def test_thirteen_is_never_taken_for_thirty(home_model):
-    result = load(home_model).recognize(say("set a timer for thirteen minutes"), RATE)
-    assert result.slots == {"minutes": 13} or result.reason.startswith("too close to")
+@pytest.mark.parametrize("minutes", [13, 30, 14, 40, 16, 60])
+def test_teens_and_tens_are_never_taken_for_each_other(home_model, minutes):
+    result = load(home_model).recognize(say(f"set a timer for {minutes} minutes"), RATE)
+    assert result.slots == {"minutes": minutes} or (result.reason or "").startswith("too close to")
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,8 @@ def _parts(material: Material) -> Iterator[tuple[str, Part]]:
         yield f"typed-commands-{number}", lambda random: typed().commands(random)
     for number in range(2):
         yield f"typed-wakes-{number}", lambda random: typed().wakes(random)
+    for number in range(2):
+        yield f"typed-drowned-{number}", lambda random: typed().drowned(random)
     for number, voice in enumerate(real_voices(material, np.random.default_rng(0))):
         yield f"taught-real-{number}", partial(household, voice, material)
     for number in range(_SYNTHETIC_VOICES):

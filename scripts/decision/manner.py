@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
+from odessa_torch.audio.generated import household_noise
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 
 _HOP = LIVE_RATE // 80
@@ -38,6 +39,17 @@ def cut(audio: Samples, start: Seconds, end: Seconds) -> Samples:
     clip = audio[round(start * LIVE_RATE) : round(end * LIVE_RATE)]
     fade = np.minimum(np.arange(len(clip)), np.arange(len(clip))[::-1]) / (0.01 * LIVE_RATE)
     return (clip * fade.clip(max=1)).astype(np.float32)
+
+
+def under_noise(
+    speech: Samples, start: Seconds, duration: Seconds, below_db: float, random: Generator
+) -> Samples:
+    """With a stretch turned down, and covered by a noise about as loud as the rest."""
+    covered, level = speech.copy(), speech.std() * random.lognormal(0, 0.5)
+    part = covered[round(start * LIVE_RATE) :][: round(duration * LIVE_RATE)]
+    noise = household_noise(LIVE_RATE + len(part), LIVE_RATE, random)[: len(part)]
+    part[:] = part * 10 ** (-below_db / 20) + level * noise
+    return covered
 
 
 def one_after_another(parts: Sequence[Samples], gaps: Sequence[Seconds]) -> Samples:

@@ -15,12 +15,12 @@ from odessa_torch.recognition.alignment import align_files
 from odessa_torch.recognition.bank import Bank
 from odessa_torch.recognition.hearing import Ear, Sound, starter
 from odessa_torch.recognition.transcriber import Word
-from scripts.decision.manner import cut, one_after_another
+from scripts.decision.manner import cut, one_after_another, under_noise
 from scripts.decision.material import Material, Trial, likenesses, spotted
 from scripts.decision.neighbours import Neighbours
 from scripts.decision.voices import synthetic_voice
 
-_COMMANDS, _WAKES = 1_500, 1_500  # in each part
+_COMMANDS, _DROWNED, _WAKES = 1_500, 900, 1_500  # in each part
 _SEARCHED = {"talk": (250, 10), "other talk": (60, 16)}  # names, and likenesses of each
 # Words cut from a sentence are never as clear as a command can be, so some trials are these.
 _SYNTHETIC, _WHOLE = 0.25, 0.25
@@ -91,6 +91,29 @@ class Typed:
             if random.random() < 0.1:
                 noise = self._ear.hear([self._material.noise(random)])
                 yield from self._trial(noise, [words[:2]], "command", "noise", [], "")
+
+    def drowned(self, random: Generator) -> Iterator[Trial]:
+        """One word is lost under a noise, and the search guesses it. A mere knock loses none."""
+        self._random = random
+        for _ in range(_DROWNED):
+            said, first, end = self._run(int(random.integers(3, 10)))
+            words, speech = said.text(first, end), said.cut(first, end)
+            sizes = np.array([word.end - word.start for word in said.words[first:end]])
+            place = int(random.choice(len(words), p=sizes**2 / (sizes @ sizes)))
+            start = said.words[first + place].start - said.words[first].start
+            guesses = [[*words[:place], *self._guess(), *words[place + 1 :]] for _ in range(4)]
+            for case, texts, duration, below in (
+                ("near", guesses, sizes[place], random.uniform(10, 40)),
+                ("right", [words], random.uniform(0.02, 0.08), 0),
+            ):
+                clip = under_noise(speech, start, duration, below, random)
+                sound = self._ear.hear([self._material.staged(clip, random, self._pace())])
+                truth = words if case == "right" else []
+                yield from self._trial(sound, texts, "command", case, truth, said.speaker)
+
+    def _guess(self) -> list[str]:
+        said, first, _ = self._run(1)
+        return said.text(first, first + 1)
 
     def wakes(self, random: Generator) -> Iterator[Trial]:
         self._random, texts = random, list[str]()
