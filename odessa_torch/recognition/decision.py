@@ -33,6 +33,8 @@ Weights = Mapping[Question, Mapping[str, float]]
 WEIGHTS, VERIFIERS = SHIPPED / "decision.json", SHIPPED / "verifiers.safetensors"
 BIAS = "bias"
 
+_UNLIKE_THE_TAKES = -2.5  # log odds that a phrase is said in a way that none of its takes was
+
 
 class Fitted(NamedTuple):
     wake: Weights
@@ -65,9 +67,13 @@ class Verdict(NamedTuple):
     def doubt(self) -> Question:
         return min(self.answers, key=self.answers.__getitem__)
 
-    def beside(self, other: "Verdict") -> "Verdict":
-        """Two opinions of the same sound share too much to be added up, so this is their mean."""
-        return Verdict({name: (x + other.answers[name]) / 2 for name, x in self.answers.items()})
+    def beside(self, typed: "Verdict") -> "Verdict":
+        """Two opinions of the same sound share too much to be added up, so this is their mean.
+
+        A few takes do not show every way in which a person says a phrase, so their no is bounded.
+        """
+        own = {q: x if q == "ahead" else max(x, _UNLIKE_THE_TAKES) for q, x in self.answers.items()}
+        return Verdict({q: (x + typed.answers[q]) / 2 for q, x in own.items()})
 
     def ignoring(self, question: Question) -> "Verdict":
         return Verdict({name: x for name, x in self.answers.items() if name != question})
