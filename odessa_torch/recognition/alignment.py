@@ -17,6 +17,7 @@ from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.features import FRAME_RATE, FrontEnd
 from odessa_torch.hmm import recursions
 from odessa_torch.hmm.graph import NO_WORD, Graph, Ints
+from odessa_torch.hmm.network import Network
 from odessa_torch.hmm.trellis import Trellis
 from odessa_torch.language.grammar import sentence
 from odessa_torch.language.lexicon import ONSET, missing_words
@@ -27,6 +28,7 @@ from odessa_torch.recognition.transcriber import Word
 
 _WINDOW, _OVERLAP = 2_400, 600  # frames of a long recording that are aligned at once, and again
 _WINDOW_WORDS = 160
+_SILENCE_BOOST = 2.0  # in log odds
 _STRETCH = 80  # frames
 _DOUBTFUL = -0.7  # A stretch's mean log ratio to other sound. Right words score well above 0.
 
@@ -51,6 +53,7 @@ class Passage(NamedTuple):
 
 def align_files(model: Model, utterances: Sequence[Utterance]) -> Iterator[Alignment | AudioError]:
     """Each file's alignment, or the reason why it has none."""
+    model = _favouring_silence(model)
     usable = [item for item in utterances if not model.unknown_words(item.text)]
     longest = min(max((len(model.rows(u.text)) for u in usable), default=0), 2_000)
 
@@ -69,6 +72,15 @@ def align_files(model: Model, utterances: Sequence[Utterance]) -> Iterator[Align
             yield _align_long(model, item.path, item.text)
         else:
             yield found
+
+
+def _favouring_silence(model: Model) -> Model:
+    """A network that learned in noise and echo lets a word run on into the pause beside it."""
+    if not isinstance(network := model.emissions, Network):
+        return model
+    bias = network.output_bias.clone()
+    bias[: model.units.silence_size] += _SILENCE_BOOST
+    return replace(model, emissions=replace(network, output_bias=bias))
 
 
 @torch.inference_mode()
