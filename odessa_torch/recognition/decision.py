@@ -23,9 +23,9 @@ from odessa_torch.recognition.evidence import Evidence
 from odessa_torch.recognition.verifier import KINDS, Verifier
 
 Role = Literal["wake", "command"]
-Question = Literal["like", "whole", "ahead", "alone", "meant"]
+Question = Literal["like", "whole", "ahead", "alone", "meant", "spoken"]
 """Does it sound like the phrase? Is every part there? Is no other phrase as likely? Was that all?
-And was it not the opposite, which nobody taught?"""
+Was it not the opposite, which nobody taught? And was it speech at all?"""
 
 Weights = Mapping[Question, Mapping[str, float]]
 """Each answer is a weighted sum of the verifier's ratios and the evidence's facts."""

@@ -75,6 +75,7 @@ def measure(trace: Trace) -> list[Evidence]:
         "certainty": by_state.mean(trace.certainty[frames]),
     }
     facts = {"size": np.log(in_words.sizes), "pace": pace, "noise": _floor(levels, trace.lengths)}
+    facts["speech"] = in_words.mean(states["speech"][spoken])
     for name, fit in trace.fits.items():
         states[name] = by_state.mean(fit[steps])
         states[f"{name}, best"] = np.maximum.reduceat(fit[steps], by_state.starts)

@@ -32,6 +32,7 @@ _REASONS = {
     "ahead": "too close to {rival!r}",
     "meant": "too close to {rival!r}",
     "alone": "more was said than that",
+    "spoken": "it did not sound like speech",
 }
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from odessa_torch.recognition.decision import BIAS
 from scripts.decision.learning import Shares
 
 _RIGHT, _CALLED = ("command", "right"), ("wake", "right")
@@ -28,11 +29,15 @@ class Kind(NamedTuple):
     whole_wake: float  # and of a wake word against a near miss
     hours_to_a_false_wake: float
     lost_at_the_gate: float  # the share of accepted wake words that the spotter may miss
+    needs_speech: bool = False
 
+
+# Under some distances a hiss lies close to any template. So a quarter of a match must be speech.
+SPOKEN = {BIAS: -4.0, "speech": 16.0}
 
 KINDS = {
     "typed": Kind(5_000, 1.0, 1.1, 3.0, 0.6, 10.0, 0.015),
     "tandem": Kind(2_500, 1.0, 1.5, 3.0, 1.5, 40.0, 0.03),
     "gaussians": Kind(1_500, 2.0, 2.0, 3.0, 2.5, 5.0, 0.03),
-    "templates": Kind(1_000, 1.5, 2.0, 3.0, 2.5, 0.5, 0.03),
+    "templates": Kind(1_000, 2.0, 2.0, 3.0, 2.5, 0.5, 0.03, needs_speech=True),
 }

@@ -7,7 +7,7 @@ import torch
 
 from odessa_torch.recognition.decision import BIAS, Fitted, Verdict, Weights
 from odessa_torch.recognition.verifier import Verifier
-from scripts.decision.design import AHEAD, MEANT, Kind
+from scripts.decision.design import AHEAD, MEANT, SPOKEN, Kind
 from scripts.decision.material import Trial
 
 Numbers = Sequence[Mapping[str, float]]
@@ -34,6 +34,8 @@ def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
         "ahead": {BIAS: AHEAD, "lead": lead},
         "alone": {BIAS: kind.alone, "alone": 1},
     }
+    if kind.needs_speech:
+        command = {**command, "spoken": SPOKEN}
     in_talk = [trial for trial in trials if trial.case == "other talk"]
     allowed = [trial.hours / kind.hours_to_a_false_wake for trial in in_talk]
     wake: Weights = {
