@@ -13,7 +13,7 @@ from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.language.english import guess
 from odessa_torch.language.grammar import Grammar
 
-_KEYPHRASE_THRESHOLD = 1e-5  # what `benchmarks.wake_words` chooses for "odessa"
+_KEYPHRASE_THRESHOLD = 1e-5  # `benchmarks.wake_words` finds the one that is as safe as ours.
 _LOOSEST = 1e-40
 
 
