@@ -131,15 +131,13 @@ def test_training_warns_of_a_mislabelled_take_twins_and_a_short_wake_word(odessa
 
 def test_a_recording_to_ignore_stops_triggering(odessa, takes, tmp_path):
     shutil.rmtree(takes / "stop_music")
-    television = session("stop music", 0.5, take("stop music", 1) * 0.5)
+    television = take("play music", 2)  # in another voice
     options = ("train", "--config", "words", "--data", takes, "--out", tmp_path / "m")
     odessa(*options)
-    before = load(tmp_path / "m").recognize(television, RATE)
+    assert load(tmp_path / "m").recognize(television, RATE).text == "play music"
     TakeFolder(takes).save_ignored(television)
     assert odessa(*options).status == 0
     after = load(tmp_path / "m")
-    ignored = after.recognize(television, RATE)
-    assert ignored.text is None
-    assert ignored.score - ignored.threshold < before.score - before.threshold
+    assert after.recognize(television, RATE).text is None
     assert after.recognize(take("play music"), RATE).text == "play music"
     assert load_model(tmp_path / "m").phrases == ("odessa", "play music")
