@@ -48,8 +48,8 @@ def check_length(duration: Seconds, limit: Seconds) -> None:
 
 class _Sound(soundfile.SoundFile):
     def seekable(self) -> bool:
-        """soundfile seeks after each read if it can, which makes an MP3 lose its next frames."""
-        return self.format != "MP3" and super().seekable()
+        """soundfile seeks after each read if it can. That is slow, and an MP3 loses frames."""
+        return False
 
 
 def _decode_part(part: BinaryIO, path: Path | None, limit: Seconds) -> Blocks:
