@@ -38,8 +38,10 @@ def places(
     def happening() -> Samples:
         if not sounds or random.random() < _GENERATED:
             return generated.clatter(length, rate, random)
-        group = sounds[random.integers(len(sounds))]
-        return looped(sped_up(group[random.integers(len(group))], 2 ** random.uniform(-0.7, 0.7)))
+        group = sounds[int(random.integers(len(sounds)))]
+        return looped(
+            sped_up(group[int(random.integers(len(group)))], 2 ** random.uniform(-0.7, 0.7))
+        )
 
     def place() -> Samples:
         mix = happening()
