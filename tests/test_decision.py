@@ -13,13 +13,14 @@ from odessa_torch import Recognizer, load
 from odessa_torch.language.opposites import opposites
 from odessa_torch.recognition.decision import Verdict, probability, verifiers
 from odessa_torch.recognition.evidence import AROUND, Evidence
+from odessa_torch.recognition.hearing import starter
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.recognition.spotter import Peaks, Spotter
 from odessa_torch.recognition.verifier import ANSWERS, KINDS, Verifier
 from scripts.decision.fitting import equally_safe, log_odds, slope
 from scripts.decision.learning import learn
-from scripts.decision.material import Trial
-from tests.helpers import RATE, kinds, needs, session, take
+from scripts.decision.material import Trial, likenesses
+from tests.helpers import RATE, kinds, needs, session, take, talk
 
 
 def test_confidence_is_the_product_of_the_answers():
@@ -108,9 +109,20 @@ def test_the_slope_of_the_lead_is_the_one_that_made_the_trials():
 def test_short_and_long_wake_words_are_made_equally_safe():
     random, sizes = np.random.default_rng(0), np.repeat([2.0, 3.0], 5_000)
     rows = [{"called": random.normal(-2 * size), "size": size} for size in sizes.tolist()]
-    weights = equally_safe(rows, allowed=[0.02] * len(rows))
-    false_wakes = (log_odds(rows, {"like": weights}) > 0).reshape(2, -1).sum(1)
+    answers, counts = [row["called"] for row in rows], random.integers(1, 3, len(rows))
+    weights = equally_safe(answers, sizes, counts, allowed=[0.02] * len(rows))
+    false_wakes = (counts * (log_odds(rows, {"like": weights}) > 0)).reshape(2, -1).sum(1)
     assert false_wakes == pytest.approx([100, 100], abs=30)
+
+
+def test_likenesses_stand_for_the_weak_places_in_talk_too():
+    model, audio = starter(torch.device("cpu")), talk(30)
+    ((_, every),) = likenesses(model, ["odessa"], audio, most=12, among=12)
+    ((_, some),) = likenesses(model, ["odessa"], audio, most=4, among=12)
+    assert len(some) == 4 < len(every)
+    assert sum(one.stands_for for one in some) == len(every)
+    assert {one.spotted for one in some} < {one.spotted for one in every}
+    assert some[0].stands_for < some[-1].stands_for
 
 
 def evidence(random, size, shift=0.0):

@@ -11,7 +11,7 @@ from odessa_torch.assistant.takes import TakeFolder
 from odessa_torch.audio.files import read_clip
 from odessa_torch.checkpoint import load_model
 from odessa_torch.corpus.reading import read_corpus
-from tests.helpers import DATA, RATE, clap, hiss, session, take
+from tests.helpers import DATA, RATE, bare, clap, hiss, session, take
 
 
 class Speaker:
@@ -131,7 +131,7 @@ def test_training_warns_of_a_mislabelled_take_twins_and_a_short_wake_word(odessa
 
 def test_a_recording_to_ignore_stops_triggering(odessa, takes, tmp_path):
     shutil.rmtree(takes / "stop_music")
-    television = take("play music", 2)  # in another voice
+    television = session(0.5, bare("play music")[: -RATE // 4], 0.5)  # "play mu"
     options = ("train", "--config", "words", "--data", takes, "--out", tmp_path / "m")
     odessa(*options)
     assert load(tmp_path / "m").recognize(television, RATE).text == "play music"

@@ -33,7 +33,8 @@ Weights = Mapping[Question, Mapping[str, float]]
 WEIGHTS, VERIFIERS = SHIPPED / "decision.json", SHIPPED / "verifiers.safetensors"
 BIAS = "bias"
 
-_UNLIKE_THE_TAKES = -2.5  # log odds that a phrase is said in a way that none of its takes was
+_TAKES = 2 / 3  # their share of a verdict, beside that of the spelling
+_SAFER_TOGETHER = 2.0  # log odds
 
 
 class Fitted(NamedTuple):
@@ -67,13 +68,13 @@ class Verdict(NamedTuple):
     def doubt(self) -> Question:
         return min(self.answers, key=self.answers.__getitem__)
 
-    def beside(self, typed: "Verdict") -> "Verdict":
-        """Two opinions of the same sound share too much to be added up, so this is their mean.
+    def beside(self, typed: "Verdict", role: Role) -> "Verdict":
+        """Two opinions of the same sound share too much to be added up, so this is a mean.
 
-        A few takes do not show every way in which a person says a phrase, so their no is bounded.
+        Each is strict enough to withstand talk alone, but talk seldom fools both at once.
         """
-        own = {q: x if q == "ahead" else max(x, _UNLIKE_THE_TAKES) for q, x in self.answers.items()}
-        return Verdict({q: (x + typed.answers[q]) / 2 for q, x in own.items()})
+        mean = {q: _TAKES * x + (1 - _TAKES) * typed.answers[q] for q, x in self.answers.items()}
+        return Verdict(mean | {"like": mean["like"] + _SAFER_TOGETHER * (role == "wake")})
 
     def ignoring(self, question: Question) -> "Verdict":
         return Verdict({name: x for name, x in self.answers.items() if name != question})

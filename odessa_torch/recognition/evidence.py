@@ -13,6 +13,8 @@ _FLOOR_FRAMES = 10
 
 AROUND = 4 * (len(_STRETCHES) - 1)
 """How many numbers describe each side of a phrase."""
+JUST_AFTER = 4 * 5
+"""The first so many cover the fifth of a second that has passed when a wake word is judged."""
 
 
 class Trace(NamedTuple):
@@ -80,6 +82,7 @@ def measure(trace: Trace) -> list[Evidence]:
         states[name] = by_state.mean(fit[steps])
         states[f"{name}, best"] = np.maximum.reduceat(fit[steps], by_state.starts)
         facts[name] = in_words.mean(states[name][spoken].clip(max=_BEST_STATE))
+    facts["total"] = by_clip.sum(trace.fits["own"][steps]) / in_words.sizes  # as the spotter has it
     if trace.centres is not None and trace.summaries is not None:
         heard, expected = (
             by_state.mean(trace.summaries[frames]),

@@ -81,7 +81,7 @@ def verdict_on(match: Match, role: Role) -> Verdict:
     """A taught phrase that is English is also tried as if it were typed."""
     verdict = decide(match.evidence, match.kind, role)
     if match.as_typed:
-        verdict = verdict.beside(decide(match.as_typed, "typed", role))
+        verdict = verdict.beside(decide(match.as_typed, "typed", role), role)
     return contrasted(verdict, match.contrast.evidence) if match.contrast else verdict
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from odessa_torch.recognition.evidence import AROUND, Evidence
+from odessa_torch.recognition.evidence import AROUND, JUST_AFTER, Evidence
 
 ANSWERS = ("like", "whole", "alone", "called")
 """What the phrase is compared with: other sound, a near miss, a longer utterance, and talk."""
@@ -20,7 +20,7 @@ _DISTANCES = ("distance", "own distance", "angle", "heard", "expected")
 _FACTS = ("size", "pace", "noise")
 
 KINDS = {
-    "typed": (_HELPED, _FACTS),
+    "typed": (_HELPED, (*_FACTS, "total")),
     "tandem": (_HELPED + _TANDEM + _DISTANCES, (*_FACTS, "own habit", "tandem habit")),
     "gaussians": (_PLAIN, (*_FACTS, "own habit", "no habit")),
     "templates": (_PLAIN, _FACTS),
@@ -60,7 +60,7 @@ class Verifier(nn.Module):
         self.near = nn.ModuleList(nn.Linear(5 * _WIDTH, _WIDTH) for _ in range(2))
         self.far = nn.ModuleList(nn.Linear(_WIDTH, _WIDTH) for _ in range(2))
         self.faults = nn.Linear(_WIDTH, 3)
-        self.lead_in = _perceptron(AROUND + len(facts))
+        self.apart = _perceptron(AROUND + JUST_AFTER + len(facts))
         self.alone = _perceptron(2 * AROUND + len(facts) + 2 * _WIDTH)
 
     @torch.inference_mode()
@@ -100,7 +100,8 @@ class Verifier(nn.Module):
         # The odds that something is wrong are the sum of each state's.
         faults = self.faults(hidden).masked_fill(~inputs.valid[..., None], -1e4)
         like, whole, called = (3 - faults.logsumexp(1)).unbind(1)
-        called = called + self.lead_in(torch.cat([around[:, 0], facts], 1))[:, 0]
+        beside = around.flatten(1)[:, : AROUND + JUST_AFTER]
+        called = called + self.apart(torch.cat([beside, facts], 1))[:, 0]
         last = hidden[torch.arange(len(hidden)), inputs.valid.sum(1) - 1]
         alone = self.alone(torch.cat([around.flatten(1), facts, hidden[:, 0], last], 1))[:, 0]
         return torch.stack([like, whole, alone, called], 1)

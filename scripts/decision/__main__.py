@@ -45,7 +45,8 @@ def report(folder: Path) -> None:
             own = [trial for trial in others if (trial.role, trial.truth) == (role, case)]
             accepted = log_odds(numbers(verifier, own), getattr(weights, role)) > 0
             hours = sum(trial.hours for trial in own)
-            outcome = f"{accepted.sum()} in {hours:.0f} h" if hours else f"{accepted.mean():.1%}"
+            count = accepted @ [trial.stands_for for trial in own]
+            outcome = f"{count} in {hours:.0f} h" if hours else f"{accepted.mean():.1%}"
             print(f"{kind}, {role}, {case}: {outcome} accepted, of {len(own)} trials", flush=True)
 
 

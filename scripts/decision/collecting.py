@@ -46,10 +46,11 @@ def collected(folder: Path) -> dict[str, list[Trial]]:
 def _parts(material: Material) -> Iterator[tuple[str, Part]]:
     neighbours = Neighbours(item.text for item in material.sentences)
     typed = cache(partial(Typed, material, neighbours))
-    for number in range(4):
-        yield f"typed-commands-{number}", lambda random: typed().commands(random)
+    yield "typed-talk", lambda random: typed().in_talk(random)
     for number in range(2):
         yield f"typed-wakes-{number}", lambda random: typed().wakes(random)
+    for number in range(4):
+        yield f"typed-commands-{number}", lambda random: typed().commands(random)
     for number in range(2):
         yield f"typed-drowned-{number}", lambda random: typed().drowned(random)
     for number, voice in enumerate(real_voices(material, np.random.default_rng(0))):

@@ -1,9 +1,9 @@
 """From a verifier's ratios to weights: the priors, the lead, and the rate of false wakes."""
 
 from collections.abc import Mapping, Sequence
+from math import inf, log, tanh
 
 import numpy as np
-import torch
 
 from odessa_torch.recognition.decision import BIAS, Fitted, Verdict, Weights
 from odessa_torch.recognition.verifier import Verifier
@@ -25,6 +25,8 @@ def log_odds(rows: Numbers, weights: Weights) -> np.ndarray:
 
 
 def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
+    """Guests only widen what the verifier learns. The weights are for the owner's voice."""
+    trials = [trial for trial in trials if trial.setting != "guest"]
     said = [trial for trial in trials if (trial.role, trial.case) == ("command", "right")]
     leads = [trial.evidence.facts["lead"] for trial in said]
     lead = slope(leads, [trial.is_right for trial in said])
@@ -37,11 +39,15 @@ def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
     if kind.needs_speech:
         command = {**command, "spoken": SPOKEN}
     in_talk = [trial for trial in trials if trial.case == "other talk"]
-    allowed = [trial.hours / kind.hours_to_a_false_wake for trial in in_talk]
-    wake: Weights = {
-        "like": equally_safe(numbers(verifier, in_talk), allowed),
-        "whole": {BIAS: kind.whole_wake, "whole": 1},
-    }
+    whole = {BIAS: kind.whole_wake, "whole": 1.0}
+    rows = numbers(verifier, in_talk)
+    like = equally_safe(
+        [row["called"] - _needed(Verdict.of(row, {"whole": whole}).log_odds) for row in rows],
+        [row["size"] for row in rows],
+        [trial.stands_for for trial in in_talk],
+        [trial.hours / kind.hours_to_a_false_wake for trial in in_talk],
+    )
+    wake: Weights = {"like": like, "whole": whole}
     called = [trial for trial in trials if trial.role == "wake" and trial.is_right]
     values = np.array([trial.spotted for trial in called])
     values = values[log_odds(numbers(verifier, called), wake) > 0]
@@ -56,16 +62,27 @@ def slope(values: Sequence[float], outcomes: Sequence[bool]) -> float:
     return round(float(slopes[np.logaddexp(0, -agreement).sum(1).argmin()]), 2)
 
 
-def equally_safe(in_talk: Numbers, allowed: Sequence[float]) -> dict[str, float]:
+def _needed(other: float) -> float:
+    """The log odds that one answer needs beside the `other`, for both together to be even."""
+    return -log(tanh(other / 2)) if other > 0 else inf
+
+
+def equally_safe(
+    answers: Sequence[float],
+    sizes: Sequence[float],
+    counts: Sequence[int],
+    allowed: Sequence[float],
+) -> dict[str, float]:
     """A threshold, along a line in the phrase's size, that lets sum(`allowed`) of talk pass.
 
-    This is a quantile regression. At its minimum, short and long words both pass at that rate.
+    Each answer stands for its count of places in talk. This is a quantile regression. At its
+    minimum, short and long words both pass at that rate.
     """
-    answers, sizes = (torch.tensor([row[name] for row in in_talk]) for name in ("called", "size"))
-    shares, best = torch.tensor(allowed), (np.inf, 0.0, 0.0)
-    for tilt in np.linspace(-4, 4, 33).tolist():
-        moved = answers + tilt * sizes
-        shift = -moved.sort(descending=True).values[int(shares.sum())]
-        cost = (moved + shift).relu().sum() - shares @ (tilt * sizes + shift)
+    heard, size, count, shares = map(np.array, (answers, sizes, counts, allowed))
+    best = (np.inf, 0.0, 0.0)
+    for tilt in np.linspace(-10, 10, 81).tolist():
+        order = np.argsort(-(moved := heard + tilt * size))
+        shift = -moved[order[count[order].cumsum().searchsorted(shares.sum(), side="right")]]
+        cost = count @ (moved + shift).clip(min=0) - shares @ (tilt * size + shift)
         best = min(best, (float(cost) + abs(tilt), tilt, float(shift)))
     return {BIAS: round(best[2], 3), "called": 1, "size": best[1]}

@@ -3,7 +3,9 @@
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -18,18 +20,27 @@ from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.training.pipeline import train_model
 from scripts.decision.manner import one_after_another
 from scripts.decision.material import Material, Trial, likenesses, spotted
-from scripts.decision.voices import Voice
+from scripts.decision.voices import GUEST, Voice
 
 _TALK_MINUTES = {"talk": 4, "other talk": 10}
+_LONGER_SEARCH = 3  # times as much other talk for the default model, which must wake most seldom
 _LIKENESSES = 10
+_GUESTS = 0.2  # a share of the sayings
+
+
+class _Saying(NamedTuple):
+    case: str
+    text: str  # the phrase that is right, if any is
+    speech: Samples
+    setting: str = ""
 
 
 def household(voice: Voice, material: Material, random: Generator) -> Iterator[Trial]:
     phrases = _vocabulary(voice, random)
     said = [*_sayings(voice, phrases, random)]
-    clips = [material.staged(clip, random, _pace(random)) for _, _, clip in said]
+    clips = [material.staged(one.speech, random, _pace(random)) for one in said]
     for _ in range(6):
-        said += [("talk", "", clips[0]), ("noise", "", clips[0])]
+        said += [_Saying("talk", "", clips[0]), _Saying("noise", "", clips[0])]
         clips += [material.staged(material.excerpt(random.uniform(0.5, 2), random), random)]
         clips += [material.noise(random)]
     for model in _models(voice, phrases, random):
@@ -38,9 +49,12 @@ def household(voice: Voice, material: Material, random: Generator) -> Iterator[T
         for first in range(0, len(clips), 16):
             sound = scorer.hear(clips[first : first + 16])
             for number, matches in enumerate(scorer.matches(sound), first):
-                case, text, _ = said[number]
-                for trial in (Trial.of(x, "command", case, text, voice.name) for x in matches):
-                    yield trial
+                case, text, _, setting = said[number]
+                if setting == "guest" and not model.tandem:  # Only the network knows other voices.
+                    continue
+                for match in matches:
+                    trial = Trial.of(match, "command", case, text, voice.name)
+                    yield (trial := trial._replace(setting=setting))
                     if trial.is_right and text in wakes and number % 2:
                         value = spotted(model, text, clips[number])
                         yield trial._replace(role="wake", spotted=value)
@@ -69,15 +83,13 @@ def _changed(words: list[str], voice: Voice, random: Generator) -> list[str]:
     return [*words[:place], voice.alike(words[place]), *words[place + 1 :]]
 
 
-def _sayings(
-    voice: Voice, phrases: list[str], random: Generator
-) -> Iterator[tuple[str, str, Samples]]:
-    """The case, the phrase that is right if any is, and the speech."""
+def _sayings(voice: Voice, phrases: list[str], random: Generator) -> Iterator[_Saying]:
+    """These people's takes are all from one sitting. A guest stands in for them on another day."""
 
-    def say(case: str, words: list[str]) -> tuple[str, str, Samples]:
-        text = " ".join(words)
-        clip = voice.say(words, voice.takes + int(random.integers(2)))
-        return ("right" if text in phrases else case), text, clip
+    def say(case: str, words: list[str]) -> _Saying:
+        text, is_guest = " ".join(words), random.random() < _GUESTS
+        clip = voice.say(words, GUEST if is_guest else voice.takes + int(random.integers(2)))
+        return _Saying("right" if text in phrases else case, text, clip, "guest" * is_guest)
 
     def other() -> str:
         return str(random.choice(voice.words))
@@ -100,8 +112,8 @@ def _sayings(
         if number % 3:
             yield say("more", [other(), *words] if random.random() < 0.6 else [*words, other()])
         else:
-            parts = [say("", part)[2] for part in (words, [other()])][:: random.choice([1, -1])]
-            yield "more", "", one_after_another(parts, [random.uniform(0.05, 0.35)])
+            parts = [say("", part).speech for part in (words, [other()])][:: random.choice([1, -1])]
+            yield _Saying("more", "", one_after_another(parts, [random.uniform(0.05, 0.35)]))
 
 
 def _models(voice: Voice, phrases: list[str], random: Generator) -> Iterator[Model]:
@@ -136,25 +148,31 @@ def _models(voice: Voice, phrases: list[str], random: Generator) -> Iterator[Mod
 def _in_talk(
     scorer: PhraseScorer, wakes: list[str], voice: Voice, material: Material, random: Generator
 ) -> Iterator[Trial]:
-    """Each wake word said right after other talk, and its best likenesses in talk alone."""
+    """Each wake word said with other speech beside it, and its best likenesses in talk alone."""
 
     def matches(text: str, clips: list[Samples]) -> list[Match]:
         found = scorer.matches(scorer.hear(clips), {*scorer.model.phrases} - {text})
         return [match for own in found for match in own]
 
-    for text in wakes:
-        word, talk = voice.say(text.split(), voice.takes), material.excerpt(1.0, random)
-        clip = material.staged(np.r_[talk * (word.std() / (talk.std() + 1e-6)), word], random)
+    for text, number in product(wakes, range(5)):
+        word, setting = voice.say(text.split(), voice.takes), "one breath"
+        if number == 0:
+            talk, setting = material.excerpt(1.0, random), "after talk"
+            word = np.r_[talk * (word.std() / (talk.std() + 1e-6)), word]
+        if number or random.random() < 0.5:
+            word = material.with_more(word, random)
+        clip = material.staged(word, random, _pace(random))
         for match in matches(text, [clip]):
             trial = Trial.of(match, "wake", "right", text, voice.name)
-            yield trial._replace(spotted=spotted(scorer.model, text, clip))
+            yield trial._replace(spotted=spotted(scorer.model, text, clip), setting=setting)
     wakes = [text for text in wakes if " " in text or not voice.is_everyday]
     for case in material.streams if wakes else ():
-        talk = material.excerpt(60.0 * _TALK_MINUTES[case], random, case)
-        for text, values, clips in likenesses(scorer.model, wakes, talk, _LIKENESSES):
-            hours = len(talk) / LIVE_RATE / 3600 / len(clips)
-            if case == "talk":
-                clips = [material.in_a_room(clip, random) for clip in clips]
-            for value, match in zip(values, matches(text, clips), strict=False):
+        is_longer = case == "other talk" and scorer.model.tandem is not None
+        talk = material.excerpt(
+            60.0 * _TALK_MINUTES[case] * _LONGER_SEARCH**is_longer, random, case
+        )
+        for text, found in likenesses(scorer.model, wakes, talk, _LIKENESSES, _LIKENESSES):
+            hours, clips = len(talk) / LIVE_RATE / 3600, material.heard(case, found, random)
+            for one, match in zip(found, matches(text, clips), strict=False):
                 trial = Trial.of(match, "wake", case, "", voice.name)
-                yield trial._replace(spotted=value, hours=hours)
+                yield trial._replace(spotted=one.spotted, hours=hours / len(found))

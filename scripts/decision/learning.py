@@ -1,6 +1,6 @@
 """Teaching a verifier from trials."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import torch
@@ -13,6 +13,8 @@ Shares = Mapping[tuple[str, str], float]
 """The weight of each role and case. Above 0 the phrase was said, and below 0 it was not."""
 
 _BATCH = 128
+_COUNTS = {"after talk": 0.3}  # by setting. People seldom say a wake word within a sentence.
+_BULK = 0.5  # At 1, the many weak likenesses in talk would drown the few that matter.
 _RATE, _DECAY = 0.006, 0.1
 _MISLABELLED = 0.02  # Some takes hold another word, and some near misses sound just the same.
 _BLUR = 0.15  # deviations of noise on the inputs, so that no detail of the trials is relied on
@@ -55,9 +57,14 @@ def learn(
 
 
 def _weights(trials: Sequence[Trial], shares: Shares) -> Tensor:
-    keys = [(trial.role, trial.truth) for trial in trials]
-    counts = Counter(keys)
-    weights = torch.tensor([shares.get(key, 0.0) / counts[key] for key in keys])
+    own = [
+        ((trial.role, trial.truth), _COUNTS.get(trial.setting, 1.0) * trial.stands_for**_BULK)
+        for trial in trials
+    ]
+    totals: dict[tuple[str, str], float] = defaultdict(float)
+    for key, weight in own:
+        totals[key] += weight
+    weights = torch.tensor([shares.get(key, 0.0) * weight / totals[key] for key, weight in own])
     said, other = weights.relu(), (-weights).relu()
     return said / said.sum() - other / other.sum()
 

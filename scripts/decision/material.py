@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ from odessa_torch.recognition.bank import Match
 from odessa_torch.recognition.evidence import Evidence
 from odessa_torch.recognition.spotter import Peaks, Spotter
 from odessa_torch.training.sounds import read_sounds
-from scripts.decision.manner import stretched, with_pause
+from scripts.decision.manner import one_after_another, stretched, with_pause
 
 _NOISY = AugmentSettings(
     tone_db=4, reverb=0.6, noise=0.7, music=0.12, snr_db=(3, 22), narrowband=0.08
@@ -34,6 +35,14 @@ _QUIET = AugmentSettings(tone_db=2, reverb=0.15, noise=0.6, snr_db=(25, 50), nar
 _NOISY_SHARE, _TALK_SHARE, _PAUSED_SHARE, _TRIMMED_SHARE = 0.5, 0.25, 0.15, 0.06
 _PLACES = 150
 _BLOCK = 40 * LIVE_RATE // FRAME_RATE
+
+
+class Likeness(NamedTuple):
+    """A stretch of talk that the spotter points to."""
+
+    spotted: float
+    clip: Samples
+    stands_for: int  # so many that it ranks about as high
 
 
 class Trial(NamedTuple):
@@ -47,6 +56,9 @@ class Trial(NamedTuple):
     evidence: Evidence
     spotted: float = np.inf  # the spotter's value, for a wake word
     hours: float = 0.0  # In talk, a word's trials share out the hours that were searched.
+    setting: str = ""  # "after talk", "one breath" or "guest", if it was unusual
+    as_typed: Evidence | None = None  # the phone model's, for a taught phrase
+    stands_for: int = 1  # as in a Likeness
 
     @property
     def truth(self) -> str:
@@ -55,7 +67,8 @@ class Trial(NamedTuple):
 
     @staticmethod
     def of(match: Match, role: str, case: str, said: str, group: str) -> "Trial":
-        return Trial(match.kind, role, case, match.text == said, group, match.evidence)
+        trial = Trial(match.kind, role, case, match.text == said, group, match.evidence)
+        return trial._replace(as_typed=match.as_typed)
 
 
 @dataclass(frozen=True)
@@ -107,6 +120,16 @@ class Material:
         talk = self.excerpt(6.0, random) if random.random() < _TALK_SHARE else None
         return self._augmenters[is_noisy].surround(clip, level, random, talk)
 
+    def heard(self, case: str, found: Sequence[Likeness], random: Generator) -> list[Samples]:
+        """The talk that is learned from is put in rooms. The other talk stays as it is."""
+        return [self.in_a_room(one.clip, random) if case == "talk" else one.clip for one in found]
+
+    def with_more(self, speech: Samples, random: Generator) -> Samples:
+        """With the start of a command in the same breath."""
+        more = max((self.excerpt(0.3, random) for _ in range(3)), key=np.std)
+        more = more * (speech.std() / (more.std() + 1e-3))
+        return one_after_another([speech, more], [max(0, random.uniform(-0.05, 0.2))])
+
     def in_a_room(self, talk: Samples, random: Generator) -> Samples:
         return self._augmenters[random.random() < _NOISY_SHARE].surround(talk, talk.std(), random)
 
@@ -138,17 +161,26 @@ def spotted(model: Model, text: str, clip: Samples) -> float:
 
 
 def likenesses(
-    model: Model, texts: Sequence[str], talk: Samples, most: int
-) -> Iterator[tuple[str, list[float], list[Samples]]]:
-    """For each text, the spotter's `most` best values in `talk`, and their clips."""
+    model: Model, texts: Sequence[str], talk: Samples, most: int, among: int
+) -> Iterator[tuple[str, list[Likeness]]]:
+    """For each text, up to `most` of the `among` best places in `talk`, the best most densely.
+
+    A listener is asked about the weak ones too, and they are far more.
+    """
     spotter, step = Spotter(model, texts), 30 * LIVE_RATE
     values = np.concatenate(
         [spotter.feed(talk[at : at + step]) for at in range(0, len(talk), step)]
     )
+    skipped = np.geomspace(1, among - most + 1, most + 1).round().astype(int) - 1
+    ranks = np.arange(most + 1) + skipped
     for text, own in zip(texts, values.T, strict=True):
-        gate = float(np.partition(own, -100 * most)[-100 * most])
-        peaks = sorted(Peaks(gate).feed(own, True), reverse=True)[:most]
-        span = round((SLOWEST * model.duration(text) + LEAD) * LIVE_RATE)
-        ends = [end * LIVE_RATE // FRAME_RATE for _, end in peaks]
-        clips = [talk[max(end - span, 0) : end + LIVE_RATE // 3] for end in ends]
-        yield text, [value for value, _ in peaks], clips
+        frames = min(100 * among, len(own) // 10)
+        peaks = sorted(Peaks(np.partition(own, -frames)[-frames]).feed(own, True), reverse=True)
+        span, found = round((SLOWEST * model.duration(text) + LEAD) * LIVE_RATE), []
+        for first, last in pairwise(ranks.tolist()):
+            if alike := peaks[first:last]:
+                value, frame = alike[len(alike) // 2]
+                end = frame * LIVE_RATE // FRAME_RATE
+                clip = talk[max(end - span, 0) : end + LIVE_RATE // 3]
+                found.append(Likeness(value, clip, len(alike)))
+        yield text, found

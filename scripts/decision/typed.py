@@ -11,6 +11,8 @@ from numpy.random import Generator
 from odessa_torch.audio.files import read_clip
 from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.common.errors import AudioError
+from odessa_torch.language.english import Dictionary
+from odessa_torch.language.lexicon import Lexicon
 from odessa_torch.recognition.alignment import align_files
 from odessa_torch.recognition.bank import Bank
 from odessa_torch.recognition.hearing import Ear, Sound, starter
@@ -21,10 +23,11 @@ from scripts.decision.neighbours import Neighbours
 from scripts.decision.voices import synthetic_voice
 
 _COMMANDS, _DROWNED, _WAKES = 1_500, 900, 1_500  # in each part
-_SEARCHED = {"talk": (250, 10), "other talk": (60, 16)}  # names, and likenesses of each
+_NAMES, _LIKENESSES = {"talk": 450, "other talk": 150}, 20
+_SPOTTED = 300  # places in an hour of talk that pass the gate, for a short word
 # Words cut from a sentence are never as clear as a command can be, so some trials are these.
 _SYNTHETIC, _WHOLE = 0.25, 0.25
-_AFTER_TALK = 0.15
+_AFTER_TALK, _ONE_BREATH = 0.15, 0.35
 _SLIGHT = 3  # letters: an "a" or a "the" beside a command does not change it
 _ACCENTS = ("en-us", "en-gb", "en-gb-scotland", "en-029")
 _DELIBERATE = 0.07  # seconds a phone: nobody rattles off a wake word as they do a sentence
@@ -116,8 +119,8 @@ class Typed:
         return said.text(first, first + 1)
 
     def wakes(self, random: Generator) -> Iterator[Trial]:
-        self._random, texts = random, list[str]()
-        while len(texts) < _WAKES:
+        self._random, done = random, 0
+        while done < _WAKES:
             said, first, end = self._run(int(random.integers(1, 3)))
             words, speech = said.text(first, end), said.cut(first, end)
             phones = len(self._model.spelling(text := " ".join(words)))
@@ -126,46 +129,47 @@ class Typed:
                 or not 1 < len(speech) / LIVE_RATE / phones / _DELIBERATE < 2.5
             ):
                 continue
-            slower, draw = self._pace(), random.random()
-            if draw < _AFTER_TALK:
-                speech = said.cut(max(0, first - 3), end)
+            slower, draw, setting = self._pace(), random.random(), ""
+            if draw < _AFTER_TALK and first:
+                speech, setting = said.cut(max(0, first - 3), end), "after talk"
             elif draw > 1 - _SYNTHETIC:
                 speech, slower = self._synthetic(words), 1.0
-            if random.random() < _AFTER_TALK:  # a command in the same breath
-                more = self._material.excerpt(0.2, random)
-                more = more * (speech.std() / (more.std() + 1e-3))
-                speech = one_after_another([speech, more], [random.uniform(0, 0.15)])
+            if random.random() < _ONE_BREATH:
+                speech, setting = self._material.with_more(speech, random), setting or "one breath"
             clip = self._material.staged(speech, random, slower)
             sound = self._ear.hear([clip])
             for trial in self._trial(sound, [words], "wake", "right", words, said.speaker):
-                yield trial._replace(spotted=spotted(self._model, text, clip))
+                yield trial._replace(spotted=spotted(self._model, text, clip), setting=setting)
             yield from self._trial(
                 sound, [self._near(words, 2)], "wake", "near", words, said.speaker
             )
-            texts.append(text)
-        yield from self._in_talk(texts)
+            done += 1
 
-    def _in_talk(self, texts: list[str]) -> Iterator[Trial]:
-        """Names that nobody says: a run of phones from one text and then some from another."""
-        random = self._random
+    def in_talk(self, random: Generator) -> Iterator[Trial]:
+        self._random = random
         for case, talk in self._material.streams.items():
-            (count, most), names = _SEARCHED[case], {}
-            for number in range(count):
-                one, other = (self._model.spelling(text) for text in random.choice(texts, 2))
-                size = int(random.choice([4, 5, 5, 6, 6, 7, 8, 9, 10]))
-                head = one[: (size + 1) // 2]
-                if head + other[len(head) - size :] not in (one, other):
-                    names[f"#{number}"] = [tuple(head + other[len(head) - size :])]
-            model = replace(self._model, lexicon=names)
-            for text, values, clips in likenesses(model, list(names), talk, most):
-                if case == "talk":
-                    clips = [self._material.in_a_room(clip, random) for clip in clips]
-                matches = Bank(model, [text]).match(self._ear.hear(clips))
-                hours = len(talk) / LIVE_RATE / 3600 / len(clips)
-                for value, match in zip(values, matches, strict=True):
+            model = replace(self._model, lexicon=(names := self._names(_NAMES[case])))
+            hours = len(talk) / LIVE_RATE / 3600
+            among = max(_LIKENESSES, round(hours * _SPOTTED))
+            for text, found in likenesses(model, list(names), talk, _LIKENESSES, among):
+                sound = self._ear.hear(self._material.heard(case, found, random))
+                for one, match in zip(found, Bank(model, [text]).match(sound), strict=True):
                     if match:
-                        trial = Trial.of(match, "wake", case, "", text)
-                        yield trial._replace(spotted=value, hours=hours)
+                        yield Trial.of(match, "wake", case, "", text)._replace(
+                            spotted=one.spotted, hours=hours / len(found), stands_for=one.stands_for
+                        )
+
+    def _names(self, count: int) -> Lexicon:
+        """Words from the dictionary that nobody is heard to say, not even within other words."""
+        sentences = (item.text for item in self._material.sentences)
+        heard = " ".join(" ".join(self._model.spelling(text)) for text in sentences)
+        entries = [*Dictionary().everything().items()]
+        names: Lexicon = {}
+        while len(names) < count:
+            word, ways = entries[self._random.integers(len(entries))]
+            if 4 <= len(ways[0]) <= 11 and not any(" ".join(way[:-1]) in heard for way in ways):
+                names[word] = ways
+        return names
 
     def _trial(
         self,

@@ -30,9 +30,16 @@ _AUDIBLE = 0.5  # The starter's score of a take that really holds its word.
 _BLENDED = 0.45  # a share of the near misses
 _WORD_BY_WORD = 0.2  # a share of the takes
 
+GUEST = -1
+
+Takes = dict[str, list[Samples]]
+
 
 class Voice(NamedTuple):
-    """`say` gives take n of some words. Takes from `takes` on are for testing."""
+    """`say` gives take n of some words. Takes from `takes` on are for testing.
+
+    Take GUEST is said by somebody else.
+    """
 
     name: str
     words: list[str]
@@ -48,13 +55,18 @@ def real_voices(material: Material, random: Generator) -> Iterator[Voice]:
     for item in material.utterances:
         if " " not in item.text:
             by_speaker[item.speaker][item.text].append(item.path)
-    for speaker, found in by_speaker.items():
-        clips = {word: _takes(word, paths) for word, paths in found.items() if len(paths) >= 5}
+    everyone = {
+        speaker: {word: _takes(word, paths) for word, paths in found.items() if len(paths) >= 5}
+        for speaker, found in by_speaker.items()
+    }
+    for speaker, clips in everyone.items():
+        others = [theirs for name, theirs in everyone.items() if name != speaker]
         for direction in (1, -1):
             takes = 4 if sum(len(own) > 4 for own in clips.values()) >= 6 + direction else 3
             usable = {w: [x[::direction] for x in own] for w, own in clips.items() if own[takes:]}
+            guests = {w: [x[::direction] for o in others for x in o.get(w, [])] for w in usable}
             if len(usable) >= 5:
-                yield _real_voice(speaker, usable, takes, direction == 1, random)
+                yield _real_voice(speaker, usable, guests, takes, direction == 1, random)
 
 
 def _takes(word: str, paths: list[Path]) -> list[Samples]:
@@ -69,15 +81,18 @@ def _takes(word: str, paths: list[Path]) -> list[Samples]:
 
 
 def _real_voice(
-    name: str, clips: dict[str, list[Samples]], takes: int, is_forwards: bool, random: Generator
+    name: str, clips: Takes, guests: Takes, takes: int, is_forwards: bool, random: Generator
 ) -> Voice:
     known = list(clips)
 
+    def take_of(word: str, take: int) -> Samples:
+        if 0 <= take < takes:
+            return clips[word][take]
+        choices = (take == GUEST and guests.get(word)) or clips[word][takes:]
+        return choices[random.integers(len(choices))]
+
     def say(words: list[str], take: int) -> Samples:
-        parts = [
-            own[take if take < takes else random.integers(takes, len(own))]
-            for own in map(clips.__getitem__, words)
-        ]
+        parts = [take_of(word, take) for word in words]
         parts = [stretched(x, random.lognormal(0, 0.1)) * random.lognormal(0, 0.15) for x in parts]
         gaps = random.exponential(0.12, len(words) - 1) * (random.random() < _WORD_BY_WORD)
         return one_after_another(parts, gaps.clip(max=0.4).tolist())
@@ -97,10 +112,16 @@ def _real_voice(
 def synthetic_voice(
     number: int, neighbours: Neighbours, random: Generator, languages: Sequence[str] = _LANGUAGES
 ) -> Voice:
-    flite = ("slt", "awb", "kal16", "", "", "")[number % 6]
-    espeak = f"{random.choice(languages)}+{random.choice(_VARIANTS)}"
+    flites, language = ("slt", "awb", "kal16"), random.choice(languages)
+    own = (*flites, "", "", "")[number % 6], f"{language}+{random.choice(_VARIANTS)}"
 
     def say(words: list[str], take: int) -> Samples:
+        flite, espeak = own
+        if take == GUEST:
+            flite, espeak = (
+                flite and random.choice(flites),
+                f"{language}+{random.choice(_VARIANTS)}",
+            )
         pace, pitch = random.lognormal(0.1, 0.1), random.lognormal(0, 0.08)
         marks = (random.random(len(words)) < 0.5) & (random.random() < _WORD_BY_WORD)
         text = " ".join(word + "," * int(mark) for word, mark in zip(words, marks, strict=True))
@@ -118,4 +139,4 @@ def synthetic_voice(
 
     words = [neighbours.any_word(random) for _ in range(12)]
     takes = int(random.integers(3, 8))
-    return Voice(flite or espeak, words, takes, say, lambda word: neighbours.of(word, random))
+    return Voice(own[0] or own[1], words, takes, say, lambda word: neighbours.of(word, random))
