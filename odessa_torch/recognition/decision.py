@@ -34,7 +34,7 @@ WEIGHTS, VERIFIERS = SHIPPED / "decision.json", SHIPPED / "verifiers.safetensors
 BIAS = "bias"
 
 _TAKES = 2 / 3  # their share of a verdict, beside that of the spelling
-_SAFER_TOGETHER = 2.0  # log odds
+_SAFER_TOGETHER = {("wake", "like"): 2.0, ("command", "whole"): 1.0}  # log odds
 
 
 class Fitted(NamedTuple):
@@ -71,10 +71,10 @@ class Verdict(NamedTuple):
     def beside(self, typed: "Verdict", role: Role) -> "Verdict":
         """Two opinions of the same sound share too much to be added up, so this is a mean.
 
-        Each is strict enough to withstand talk alone, but talk seldom fools both at once.
+        Each is strict enough to stand alone, but talk or a near miss seldom fools both at once.
         """
         mean = {q: _TAKES * x + (1 - _TAKES) * typed.answers[q] for q, x in self.answers.items()}
-        return Verdict(mean | {"like": mean["like"] + _SAFER_TOGETHER * (role == "wake")})
+        return Verdict({q: x + _SAFER_TOGETHER.get((role, q), 0.0) for q, x in mean.items()})
 
     def ignoring(self, question: Question) -> "Verdict":
         return Verdict({name: x for name, x in self.answers.items() if name != question})

@@ -57,7 +57,6 @@ class Trial(NamedTuple):
     spotted: float = np.inf  # the spotter's value, for a wake word
     hours: float = 0.0  # In talk, a word's trials share out the hours that were searched.
     setting: str = ""  # "after talk", "one breath" or "guest", if it was unusual
-    as_typed: Evidence | None = None  # the phone model's, for a taught phrase
     stands_for: int = 1  # as in a Likeness
 
     @property
@@ -67,8 +66,7 @@ class Trial(NamedTuple):
 
     @staticmethod
     def of(match: Match, role: str, case: str, said: str, group: str) -> "Trial":
-        trial = Trial(match.kind, role, case, match.text == said, group, match.evidence)
-        return trial._replace(as_typed=match.as_typed)
+        return Trial(match.kind, role, case, match.text == said, group, match.evidence)
 
 
 @dataclass(frozen=True)
