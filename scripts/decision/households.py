@@ -54,7 +54,8 @@ def household(voice: Voice, material: Material, random: Generator) -> Iterator[T
                     continue
                 for match in matches:
                     trial = Trial.of(match, "command", case, text, voice.name)
-                    yield (trial := trial._replace(setting=setting))
+                    trial = trial._replace(setting=setting)
+                    yield trial
                     if trial.is_right and text in wakes and number % 2:
                         value = spotted(model, text, clips[number])
                         yield trial._replace(role="wake", spotted=value)
@@ -167,12 +168,11 @@ def _in_talk(
             yield trial._replace(spotted=spotted(scorer.model, text, clip), setting=setting)
     wakes = [text for text in wakes if " " in text or not voice.is_everyday]
     for case in material.streams if wakes else ():
-        is_longer = case == "other talk" and scorer.model.tandem is not None
-        talk = material.excerpt(
-            60.0 * _TALK_MINUTES[case] * _LONGER_SEARCH**is_longer, random, case
-        )
+        minutes = _TALK_MINUTES[case]
+        if case == "other talk" and scorer.model.tandem:
+            minutes *= _LONGER_SEARCH
+        talk = material.excerpt(60.0 * minutes, random, case)
         for text, found in likenesses(scorer.model, wakes, talk, _LIKENESSES, _LIKENESSES):
-            hours, clips = len(talk) / LIVE_RATE / 3600, material.heard(case, found, random)
+            clips = material.heard(case, found, random)
             for one, match in zip(found, matches(text, clips), strict=False):
-                trial = Trial.of(match, "wake", case, "", voice.name)
-                yield trial._replace(spotted=one.spotted, hours=hours / len(found))
+                yield one.trial(match, case, voice.name)

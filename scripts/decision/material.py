@@ -43,6 +43,11 @@ class Likeness(NamedTuple):
     spotted: float
     clip: Samples
     stands_for: int  # so many that it ranks about as high
+    hours: float  # its share of the talk that was searched
+
+    def trial(self, match: Match, case: str, group: str) -> "Trial":
+        trial = Trial.of(match, "wake", case, "", group)
+        return trial._replace(spotted=self.spotted, hours=self.hours, stands_for=self.stands_for)
 
 
 class Trial(NamedTuple):
@@ -170,15 +175,15 @@ def likenesses(
         [spotter.feed(talk[at : at + step]) for at in range(0, len(talk), step)]
     )
     skipped = np.geomspace(1, among - most + 1, most + 1).round().astype(int) - 1
-    ranks = np.arange(most + 1) + skipped
+    ranks, hours = (np.arange(most + 1) + skipped).tolist(), len(talk) / LIVE_RATE / 3600
     for text, own in zip(texts, values.T, strict=True):
         frames = min(100 * among, len(own) // 10)
         peaks = sorted(Peaks(np.partition(own, -frames)[-frames]).feed(own, True), reverse=True)
         span, found = round((SLOWEST * model.duration(text) + LEAD) * LIVE_RATE), []
-        for first, last in pairwise(ranks.tolist()):
-            if alike := peaks[first:last]:
-                value, frame = alike[len(alike) // 2]
-                end = frame * LIVE_RATE // FRAME_RATE
-                clip = talk[max(end - span, 0) : end + LIVE_RATE // 3]
-                found.append(Likeness(value, clip, len(alike)))
+        groups = [peaks[first:last] for first, last in pairwise(ranks) if first < len(peaks)]
+        for alike in groups:
+            value, frame = alike[len(alike) // 2]
+            end = frame * LIVE_RATE // FRAME_RATE
+            clip = talk[max(end - span, 0) : end + LIVE_RATE // 3]
+            found.append(Likeness(value, clip, len(alike), hours / len(groups)))
         yield text, found

@@ -149,15 +149,12 @@ class Typed:
         self._random = random
         for case, talk in self._material.streams.items():
             model = replace(self._model, lexicon=(names := self._names(_NAMES[case])))
-            hours = len(talk) / LIVE_RATE / 3600
-            among = max(_LIKENESSES, round(hours * _SPOTTED))
+            among = max(_LIKENESSES, round(len(talk) / LIVE_RATE / 3600 * _SPOTTED))
             for text, found in likenesses(model, list(names), talk, _LIKENESSES, among):
                 sound = self._ear.hear(self._material.heard(case, found, random))
                 for one, match in zip(found, Bank(model, [text]).match(sound), strict=True):
                     if match:
-                        yield Trial.of(match, "wake", case, "", text)._replace(
-                            spotted=one.spotted, hours=hours / len(found), stands_for=one.stands_for
-                        )
+                        yield one.trial(match, case, text)
 
     def _names(self, count: int) -> Lexicon:
         """Words from the dictionary that nobody is heard to say, not even within other words."""
