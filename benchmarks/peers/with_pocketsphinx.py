@@ -15,6 +15,8 @@ from odessa_torch.language.grammar import Grammar
 
 _KEYPHRASE_THRESHOLD = 1e-5  # `benchmarks.wake_words` finds the one that is as safe as ours.
 _LOOSEST = 1e-40
+# Its second pass may stop in the middle of a sentence, and its usual beams lose some in noise.
+_GRAMMAR_SEARCH = {"bestpath": False, "beam": 1e-80, "pbeam": 1e-80, "wbeam": 1e-60}
 
 
 def decoder_for(phrases: Sequence[str]) -> Decoder:
@@ -27,7 +29,7 @@ def decoder_for(phrases: Sequence[str]) -> Decoder:
 
 def decoder_for_grammar(grammar: Grammar) -> Decoder:
     """The very automaton that Odessa searches."""
-    decoder = Decoder(lm=None, loglevel="FATAL")
+    decoder = Decoder(lm=None, loglevel="FATAL", **_GRAMMAR_SEARCH)
     _add_words(decoder, grammar.words)
     end = max(arc.target for arc in grammar.arcs) + 1
     arcs: list[tuple[object, ...]] = [(node, end, 1.0) for node in grammar.finals]
