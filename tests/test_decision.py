@@ -11,6 +11,7 @@ from benchmarks.common import typed
 from benchmarks.voices import speak
 from odessa_torch import Recognizer, load
 from odessa_torch.language.opposites import opposites
+from odessa_torch.recognition.bank import Bank
 from odessa_torch.recognition.decision import Verdict, probability, verifiers
 from odessa_torch.recognition.evidence import AROUND, Evidence
 from odessa_torch.recognition.hearing import starter
@@ -20,7 +21,9 @@ from odessa_torch.recognition.verifier import ANSWERS, KINDS, Verifier
 from scripts.decision.fitting import equally_safe, log_odds, slope
 from scripts.decision.learning import learn
 from scripts.decision.material import Trial, likenesses
-from tests.helpers import RATE, kinds, needs, session, take, talk
+from tests.helpers import RATE, ROOT, kinds, needs, session, take, talk
+
+HOME = ROOT / "configs" / "home.yaml"
 
 
 def test_confidence_is_the_product_of_the_answers():
@@ -164,6 +167,41 @@ def test_loading_the_verifiers_leaves_torchs_random_numbers_alone():
 @pytest.mark.parametrize("said", ["turn down the lights", "turn up the lights", "start music"])
 def test_an_untaught_opposite_is_rejected(said):
     assert load("starter").recognize(speak(said, "rms"), RATE).text is None
+
+
+@needs("flite")
+def test_the_opposite_of_a_sentence_is_rejected():
+    recognizer = Recognizer(typed(sentences=(HOME,)))
+    heard = [
+        recognizer.recognize(speak(f"turn {word} the office lights", "rms"), RATE).intent
+        for word in ("on", "off", "up", "down")
+    ]
+    assert heard == ["HassTurnOn", "HassTurnOff", None, None]
+
+
+@needs("flite")
+@pytest.mark.parametrize(("text", "said"), [("pack coats", "back goats"), ("my shirt", "my shot")])
+def test_a_typed_command_fits_an_accent_better_than_its_spelling_does(text, said):
+    scorer = PhraseScorer(model := typed("odessa", text))
+    sound = scorer.hear([speak(said, "rms")])
+    ((match,),), (as_spelt,) = scorer.matches(sound), Bank(model, model.phrases).match(sound)
+    assert match.text == as_spelt.text == text
+    assert match.score > as_spelt.score + 0.2
+
+
+@needs("flite")
+@pytest.mark.parametrize("said", ["town house", "down house"])
+def test_an_accent_never_makes_one_word_into_another(said):
+    recognizer = Recognizer(typed("odessa", "town house", "down house"))
+    assert recognizer.recognize(speak(said, "rms"), RATE).text == said
+
+
+def test_accents_leave_wake_words_and_the_callers_model_alone():
+    model = typed("computer", "turn it")
+    lexicon = PhraseScorer(model).helper.lexicon
+    assert lexicon["computer"] == list(model.lexicon["computer"])
+    assert {" ".join(way) for way in lexicon["turn"]} == {"T ER N", "D ER N", "T AA N"}
+    assert len(model.lexicon["turn"]) == 1
 
 
 def test_opposites_change_one_word_at_a_time():

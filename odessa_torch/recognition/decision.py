@@ -34,7 +34,8 @@ WEIGHTS, VERIFIERS = SHIPPED / "decision.json", SHIPPED / "verifiers.safetensors
 BIAS = "bias"
 
 _TAKES = 2 / 3  # their share of a verdict, beside that of the spelling
-_SAFER_TOGETHER = {("wake", "like"): 2.0, ("command", "whole"): 1.0}  # log odds
+# The log odds by which two opinions may fall short of what one needs.
+_SAFER_TOGETHER = {("wake", "like"): 2.0, ("wake", "whole"): 2.0, ("command", "whole"): 1.0}
 
 
 class Fitted(NamedTuple):

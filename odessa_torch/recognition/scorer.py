@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Collection, Hashable, Sequence
-from functools import cache, cached_property, lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import torch
 
@@ -11,6 +12,7 @@ from odessa_torch.common.errors import OdessaError
 from odessa_torch.hmm.graph import Graph
 from odessa_torch.hmm.network import Network
 from odessa_torch.hmm.shortlist import Shortlister
+from odessa_torch.language.accents import with_accents
 from odessa_torch.language.opposites import opposites
 from odessa_torch.language.sentences import Meaning
 from odessa_torch.model import Model
@@ -18,6 +20,7 @@ from odessa_torch.recognition.bank import Bank, Match
 from odessa_torch.recognition.hearing import OWN, PHONES, Ear, Sound
 
 _WORD: Seconds = 0.6  # The most that a word of a sentence is expected to take, on average.
+_REMEMBERED = 256  # texts whose graphs are kept
 
 
 class PhraseScorer:
@@ -30,7 +33,8 @@ class PhraseScorer:
     def __init__(self, model: Model) -> None:
         if not model.all_phrases and not model.all_sentences:
             raise OdessaError("the model has no phrases. It is for `transcribe` and `align`.")
-        self.model, self._ear = model, Ear(model)
+        self.model, model = model, _allowing_accents(model, model.wakes)
+        self._ear = Ear(model)
         self.helper, self._sentences = self._ear.helper, model.all_sentences
         parts = [part for part in (model, model.phones) if part]
         self.banks = [Bank(part, part.phrases, None, self.key) for part in parts if part.phrases]
@@ -38,7 +42,8 @@ class PhraseScorer:
         if model.phones and model.english:
             self._as_typed = Bank(model.phones, model.english)
         self._speller = next((part for part in parts if part.sentences), None)
-        self._graph_of, self._contrast_of = lru_cache(256)(self._typed_graph), cache(self._contrast)
+        self._graph_of = lru_cache(_REMEMBERED)(self._typed_graph)
+        self._contrast_of = lru_cache(_REMEMBERED)(self._contrast)
         if self._speller and self._sentences:
             self._grammar = self._sentences.grammar()
             graph = self._speller.graph(self._grammar, self._speller.filler)
@@ -104,12 +109,13 @@ class PhraseScorer:
         ]
 
     def _contrasted(self, match: Match, clip: Sound) -> Match:
-        bank = match.text in self.model.all_phrases and self._contrast_of(match.text)
+        bank = self._contrast_of(match.text)
         return match._replace(contrast=bank.match(clip, {match.text})[0]) if bank else match
 
     def _contrast(self, text: str) -> Bank | None:
-        """A phrase and its untaught opposites. Nothing else is as sharp a rival to it."""
-        others = [x for x in opposites(text) if x not in self.model.all_phrases]
+        """A text and its untaught opposites. Nothing else is as sharp a rival to it."""
+        known = self.model.all_phrases
+        others = [x for x in opposites(text) if x not in known and not self.meaning(x)]
         if not others or self.helper is None:
             return None
         helper = self.helper.with_words(" ".join(others).split())
@@ -137,3 +143,13 @@ class PhraseScorer:
         """The same for sentences that would do the same."""
         meaning = self.meaning(text)
         return (meaning.intent, json.dumps(meaning.slots, sort_keys=True)) if meaning else text
+
+
+def _allowing_accents(model: Model, wakes: Collection[str]) -> Model:
+    """Wake words stay as they are spelt, since their thresholds are set for that."""
+    if model.phones:
+        return replace(model, phones=_allowing_accents(model.phones, wakes))
+    if not isinstance(model.emissions, Network):
+        return model
+    words = model.lexicon.keys() - " ".join(wakes).split()
+    return replace(model, lexicon=with_accents(model.lexicon, words, model.units.names))
