@@ -1,13 +1,13 @@
 """Forward-backward over a packed batch: how likely each state and arc is, given the whole clip.
 
-In logs, and with beta including its own frame,
+In logs, beta_t(j) - log P = log gamma_t(j) - alpha_t(j), so the backward recursion needs no table
+of its own. With predicted_t(j) = alpha_t(j) - log b_t(j), from the sweep forwards,
 
-    xi_t(i, j) = exp(alpha_{t-1}(i) + log a_ij + beta_t(j) - log P)
+    xi_t(i, j) = gamma_t(j) exp(alpha_{t-1}(i) + log a_ij - predicted_t(j))
     gamma_{t-1}(i) = sum_j xi_t(i, j)
-    beta_t(j) - log P = log gamma_t(j) - (alpha_t(j) - log b_t(j))
 
-So the sum that gives gamma is also the backward recursion's logsumexp, shifted by alpha - log P
-where one would otherwise shift by the maximum. Only what has no posterior weight can underflow.
+The exponent is the log of one arc's share of all that arrives in a state, so it is at most 0. Only
+what has no posterior weight can underflow.
 """
 
 from typing import NamedTuple
@@ -77,18 +77,18 @@ def _go_back(
                 normalise_(gamma[starts[t] : starts[t] + width])
 
             now, before = starts[t] * states, starts[t - 1] * states
-            log_gamma, arrived = xp.log(gammas[now : now + size]), predictions[now : now + size]
-            # The two large terms meet first, so that their rounding cannot swamp the small one.
+            later, arrived = gammas[now : now + size], predictions[now : now + size]
             for step, weights, sums in bands:
                 xi = alphas[before : before + size - step] + weights
                 xi -= arrived[step:]
-                xi += log_gamma[step:]
-                sums += xp.exp(xi, out=xi)
+                xp.exp(xi, out=xi)
+                xi *= later[step:]
+                sums += xi
                 earlier = gammas[before : before + size - step]
                 earlier += xi
             if jumps_each:
                 xi = take(alphas[before:], sources) + costs - take(arrived, targets)
-                xi += take(log_gamma, targets)
-                jumped += xp.exp(xi, out=xi)
+                xi = xp.exp(xi) * take(later, targets)
+                jumped += xi
                 add_at_(gammas[before:], sources, xi)
     return [part.view(trellis.batch, len(part) // trellis.batch) for part in counts]
