@@ -59,9 +59,8 @@ class _Histories:
 
 def _survivors(tokens: Tokens) -> Tokens:
     """Within the beam, the best token of each of the best few histories in each node."""
-    order = np.argsort(-tokens.scores)[: 3 * _MOST_TOKENS]
-    if len(order):
-        order = order[tokens.scores[order] > tokens.scores[order[0]] - _BEAM]
+    order = np.flatnonzero(tokens.scores > tokens.scores.max(initial=-np.inf) - _BEAM)
+    order = order[np.argsort(-tokens.scores[order])[: 3 * _MOST_TOKENS]]
     keys = tokens.nodes[order] << 32 | tokens.links[order]
     order = order[np.sort(np.unique(keys, return_index=True)[1])[:_MOST_TOKENS]]
     order = order[np.argsort(tokens.nodes[order], kind="stable")]
