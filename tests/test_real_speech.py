@@ -25,6 +25,7 @@ def accuracy(model, name):
 
 
 def test_a_speakers_phrases(speaker_b):
+    assert accuracy(speaker_b, "phrases/speaker-b-test.csv") >= 0.95
     assert accuracy(speaker_b, "phrases/speaker-b-again.csv") >= 0.97
 
 
@@ -44,7 +45,7 @@ def test_a_spliced_session(speaker_b):
     heard = [event.text for event in events if event.event == "command"]
     remaining = iter(command.text for _, command in pairs)
     assert all(text in remaining for text in heard)
-    assert len(heard) >= 0.7 * len(pairs)
+    assert len(heard) >= 0.8 * len(pairs)
 
 
 def test_talk_does_not_wake_it_but_the_wake_word_within_talk_does(speaker_b):
