@@ -2,6 +2,7 @@
 
 import os
 import queue
+import signal
 import subprocess
 import sys
 import tempfile
@@ -28,7 +29,11 @@ class Room:
     def odessa(self, *arguments):
         command = [sys.executable, "-m", "odessa_torch", *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
-        with subprocess.Popen(command, cwd=ROOT, env=self.environment, **pipes) as process:
+        # A shell's background jobs ignore Ctrl-C, and so would their children.
+        inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+        process = subprocess.Popen(command, cwd=ROOT, env=self.environment, **pipes)
+        signal.signal(signal.SIGINT, inherited)
+        with process:
             try:
                 yield Program(process)
             finally:
