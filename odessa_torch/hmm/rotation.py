@@ -42,4 +42,4 @@ def pool(scores: Tensor, trellis: Trellis, packing: Packing) -> Pooled:
 
 
 def _rows(scores: Tensor) -> Tensor:
-    return scores.flatten(0, 1).T.contiguous().view(-1, scores.shape[1])
+    return scores.permute(2, 0, 1).contiguous().view(-1, scores.shape[1])

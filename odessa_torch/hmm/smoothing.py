@@ -33,15 +33,20 @@ class Smoothed(NamedTuple):
 
 def smooth(scores: Tensor, trellis: Trellis, packing: Packing) -> Smoothed:
     """Sweep forwards, over the packed `scores`, and then go back."""
-    predicted = torch.empty_like(scores)
-    alpha = sweep(scores, trellis, packing, ALL_PATHS, predicted)
+    kept = torch.empty_like(scores)
+    is_chain = trellis.band_count == 2 and not len(trellis.jumps.weights)
+    alpha = sweep(scores, trellis, packing, ALL_PATHS, *((None, kept) if is_chain else (kept,)))
     endings, offsets = alpha.endings(trellis, packing)
     total, last = last_posteriors(endings, packing)
+    if is_chain:
+        gamma = scores.zero_()
+        gamma[packing.last] = last
+        return Smoothed(total + offsets, gamma, _go_back_along_chain(kept, gamma, trellis, packing))
     gamma = torch.zeros_like(scores)
     gamma[packing.last] = last
     # Where no path arrives, gamma is 0, and log 0 - log 0 would be NaN.
-    predicted.clamp_(min=torch.finfo(scores.dtype).min)
-    counts = _go_back(alpha.values, predicted, gamma, trellis, packing)
+    kept.clamp_(min=torch.finfo(scores.dtype).min)
+    counts = _go_back(alpha.values, kept, gamma, trellis, packing)
     return Smoothed(total + offsets, gamma, counts)
 
 
@@ -51,6 +56,26 @@ def last_posteriors(endings: Tensor, packing: Packing) -> tuple[Tensor, Tensor]:
     is_vacant = packing.tensor(packing.lengths == 0)
     shift = total.masked_fill(is_vacant | (total == LOG_ZERO), torch.inf)
     return total, normalise_(exp_(endings - shift[:, None]))
+
+
+def _go_back_along_chain(
+    shares: Tensor, gamma: Tensor, trellis: Trellis, packing: Packing
+) -> list[Tensor]:
+    """`_go_back` where a path only stays or steps on. Whatever did not step on has stayed."""
+    states, starts, widths = trellis.states, packing.starts.tolist(), packing.widths.tolist()
+    exp_(shares[trellis.batch :]).nan_to_num_(nan=0.0)  # Where no path arrives, it was 0 / 0.
+    counts = [torch.zeros_like(weights) for weights in (*trellis.bands, trellis.jumps.weights)]
+    moves, gammas, stays, steps = map(view, (shares, gamma, *counts[:2]))
+    for t in range(len(widths) - 1, 0, -1):
+        now, before, size = starts[t] * states, starts[t - 1] * states, widths[t] * states
+        later, moved = gammas[now : now + size], moves[now : now + size]
+        moved *= later
+        stayed = later - moved
+        stays[:size] += stayed
+        steps[:size] += moved
+        stayed[:-1] += moved[1:]
+        gammas[before : before + size] += stayed
+    return [part.view(trellis.batch, len(part) // trellis.batch) for part in counts]
 
 
 def _go_back(

@@ -30,19 +30,22 @@ def sweep(
     packing: Packing,
     semiring: Semiring,
     predicted: Tensor | None = None,
+    shares: Tensor | None = None,
 ) -> Table:
     """value_t(j) = log b_t(j) + combine_i(value_{t-1}(i) + log a_ij), written over `scores`.
 
-    `scores` is packed. A table `predicted` of its shape receives the second term.
+    `scores` is packed. A table `predicted` of its shape receives the second term, and one
+    of `shares` the log of the share of that which came along the last band.
     """
     states, (combine_, combine_at_) = trellis.states, semiring
     peaks = scores.new_zeros((len(packing.widths) - 1) // BLOCK + 1, trellis.batch)
     scores[: trellis.batch] += trellis.initial
-    cells, kept = view(scores), None if predicted is None else view(predicted)
+    cells, kept, last = (None if x is None else view(x) for x in (scores, predicted, shares))
     # A band's arrivals keep log zero in the first cells, which nothing lies far enough before.
     arrivals = [view(scores.new_full((trellis.cells,), LOG_ZERO)) for _ in trellis.bands]
     bands, jumps = list(map(view, trellis.bands)), list(map(view, trellis.jumps))
-    add, jumps_each = library(cells).add, len(jumps[0]) // trellis.batch
+    xp, jumps_each = library(cells), len(jumps[0]) // trellis.batch
+    add, subtract = xp.add, xp.subtract
 
     row, end, width = cells[: trellis.cells], trellis.cells, 0
     with np.errstate(all="ignore"):
@@ -65,6 +68,8 @@ def sweep(
                 combine_(arriving, moved)
             if jumps_each:
                 combine_at_(arriving, targets, take(row, sources) + costs)
+            if last is not None:
+                subtract(moved, arriving, out=last[end : end + size])
             row = cells[end : (end := end + size)]
             row += arriving
 
