@@ -1,11 +1,12 @@
 """The decision, its evidence and its fitting."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
 import torch
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from benchmarks.common import typed
 from benchmarks.voices import speak
@@ -13,12 +14,13 @@ from odessa_torch import Recognizer, load
 from odessa_torch.language.opposites import opposites
 from odessa_torch.recognition.bank import Bank
 from odessa_torch.recognition.decision import Verdict, probability, verifiers
-from odessa_torch.recognition.evidence import AROUND, Evidence
-from odessa_torch.recognition.hearing import starter
+from odessa_torch.recognition.evidence import AROUND, HEARD, MEANT, Evidence
+from odessa_torch.recognition.hearing import Ear, starter
+from odessa_torch.recognition.phones import ENGLISH
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.recognition.spotter import Peaks, Spotter
 from odessa_torch.recognition.verifier import ANSWERS, KINDS, Verifier
-from scripts.decision.fitting import equally_safe, log_odds, slope
+from scripts.decision.fitting import equally_safe, log_odds, slopes
 from scripts.decision.learning import learn
 from scripts.decision.material import Trial, likenesses
 from tests.helpers import RATE, ROOT, kinds, needs, session, take, talk
@@ -26,10 +28,10 @@ from tests.helpers import RATE, ROOT, kinds, needs, session, take, talk
 HOME = ROOT / "configs" / "home.yaml"
 
 
-def test_confidence_is_the_product_of_the_answers():
+def test_confidence_is_the_phrases_share_among_all_explanations():
     for answers in np.random.default_rng(0).normal(0, 8, (200, 3)):
         verdict = Verdict(dict(zip(("like", "whole", "alone"), answers, strict=True)))
-        assert probability(verdict.log_odds) == pytest.approx(expit(answers).prod(), abs=1e-9)
+        assert probability(verdict.log_odds) == pytest.approx(softmax([0, *-answers])[0], abs=1e-9)
 
 
 def test_score_threshold_and_confidence_tell_one_story(model):
@@ -103,10 +105,11 @@ def test_peaks_do_not_depend_on_the_chunks():
     assert max(whole) == pytest.approx((values.max(), values.argmax() + 1), abs=1.01)
 
 
-def test_the_slope_of_the_lead_is_the_one_that_made_the_trials():
+def test_the_slopes_are_those_that_made_the_trials():
     random = np.random.default_rng(0)
-    leads = random.uniform(0, 3, 8_000)
-    assert slope(leads, random.random(8_000) < expit(1.7 * leads)) == pytest.approx(1.7, abs=0.1)
+    leads = random.uniform(-1, 3, (8_000, 2))
+    outcomes = random.random(8_000) < expit(leads @ [1.7, 0.4])
+    assert slopes(leads, outcomes) == pytest.approx([1.7, 0.4], abs=0.1)
 
 
 def test_short_and_long_wake_words_are_made_equally_safe():
@@ -129,15 +132,19 @@ def test_likenesses_stand_for_the_weak_places_in_talk_too():
 
 
 def evidence(random, size, shift=0.0):
-    channels, facts = KINDS["typed"]
+    channels, facts, *_ = KINDS["typed"]
     states = {name: random.normal(size=size) for name in channels}
     states["own"] += shift
-    return Evidence(states, random.normal(size=(2, AROUND)), {x: random.normal() for x in facts})
+    states[MEANT] = states[HEARD] = np.eye(len(ENGLISH))[np.arange(size)]
+    facts = {name: random.normal() for name in facts} | {"lead": 0.0}
+    return Evidence(states, random.normal(size=(2, AROUND)), facts)
 
 
-def test_a_verdict_does_not_depend_on_the_rest_of_its_batch():
-    random, verifier = np.random.default_rng(0), verifiers()["typed"]
+@pytest.mark.parametrize("kind", ["typed", "english"])
+def test_a_verdict_does_not_depend_on_the_rest_of_its_batch(kind):
+    random, verifier = np.random.default_rng(0), verifiers()[kind]
     batch = [evidence(random, size) for size in (1, 30, 7, 2)]
+    batch[1:3] = [one._replace(rival=evidence(random, 9)) for one in batch[1:3]]
     for one, together in zip(batch, verifier.numbers(batch), strict=True):
         assert verifier.numbers([one])[0] == pytest.approx(together, abs=1e-3)
 
@@ -147,7 +154,7 @@ def test_the_verifier_learns_the_likelihood_ratio_that_made_the_trials():
     random = np.random.default_rng(0)
     trials = [
         Trial("typed", "command", "near", is_right, "", evidence(random, 1, is_right - 0.5))
-        for is_right in (random.random(12_000) < 0.8).tolist()
+        for is_right in (random.random(16_000) < 0.7).tolist()
     ]
     torch.manual_seed(0)
     shares = {name: {("command", "right"): 1, ("command", "near"): -1} for name in ANSWERS}
@@ -155,6 +162,59 @@ def test_the_verifier_learns_the_likelihood_ratio_that_made_the_trials():
     found = learn(Verifier("typed"), trials, shares, steps=200).numbers(fresh)
     errors = [row["whole"] - one.states["own"][0] for row, one in zip(found, fresh, strict=True)]
     assert np.abs(errors).mean() < 0.3
+
+
+def test_the_verifier_learns_which_of_two_rivals_is_right():
+    random = np.random.default_rng(0)
+
+    def contest():
+        return evidence(random, 1, 0.5)._replace(rival=evidence(random, 1, -0.5))
+
+    trials = [Trial("typed", "command", "near", n % 8 > 0, "", contest()) for n in range(6_000)]
+    torch.manual_seed(0)
+    shares = {name: {("command", "right"): 1, ("command", "near"): -1} for name in ANSWERS}
+    fresh = [contest() for _ in range(300)]
+    merits = [
+        row["merit"] for row in learn(Verifier("english"), trials, shares, 200).numbers(fresh)
+    ]
+    ratios = [one.states["own"][0] - one.rival.states["own"][0] for one in fresh]
+    assert np.corrcoef(merits, ratios)[0, 1] > 0.85
+
+
+def test_a_match_and_its_rival_have_opposite_merits():
+    model = starter(torch.device("cpu"))
+    texts = ["turn on the lights", "turn off the lights"]
+    sound = Ear(model).hear([take(texts[0])])
+    matches = (Bank(model, texts).match(sound, {text})[0] for text in texts)
+    on, off = (match.evidence.in_english["merit"] for match in matches)
+    assert on == pytest.approx(-off, abs=1e-3)
+    assert on > 1
+
+
+def test_the_phones_heard_in_a_clear_take_are_those_of_its_spelling():
+    model = starter(torch.device("cpu"))
+    (match,) = Bank(model, ["stop music"]).match(Ear(model).hear([take("stop music")]))
+    meant, heard = (match.evidence.states[name] for name in (MEANT, HEARD))
+    phones = [ENGLISH[number] for number, _ in groupby(meant.argmax(1)) if number]
+    assert phones == model.spelling("stop music")
+    assert heard.sum(1) == pytest.approx(1, abs=1e-3)
+    assert (heard.argmax(1) == meant.argmax(1)).mean() > 0.7
+
+
+def test_a_network_for_another_language_is_judged_without_phones():
+    english = starter(torch.device("cpu"))
+    names = {name: name.lower() for name in english.units.names}
+    lexicon = {
+        w: [tuple(map(names.get, way)) for way in ways] for w, ways in english.lexicon.items()
+    }
+    other = replace(
+        english, units=replace(english.units, names=(*names.values(),)), lexicon=lexicon
+    )
+    scorer = PhraseScorer(other)
+    ((match,),) = scorer.matches(scorer.hear([take("stop music")]))
+    assert MEANT not in match.evidence.states
+    heard = [Recognizer(other).recognize(take("stop music")[::way], RATE).text for way in (1, -1)]
+    assert heard == ["stop music", None]
 
 
 def test_loading_the_verifiers_leaves_torchs_random_numbers_alone():

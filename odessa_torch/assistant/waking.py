@@ -21,7 +21,7 @@ LEAD: Seconds = 0.8
 SLOWEST = 2.2
 """How many times its usual duration a phrase may take."""
 
-_COLD, _WARM = 8, 2  # Blocks between looks. Few large steps cost far less than many small ones.
+_COLD, _WARM = 10, 2  # Blocks between looks. Few large steps cost far less than many small ones.
 _SHORTEST: Seconds = 0.15
 
 

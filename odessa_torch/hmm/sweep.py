@@ -40,7 +40,8 @@ def sweep(
     states, (combine_, combine_at_) = trellis.states, semiring
     peaks = scores.new_zeros((len(packing.widths) - 1) // BLOCK + 1, trellis.batch)
     scores[: trellis.batch] += trellis.initial
-    cells, kept, last = (None if x is None else view(x) for x in (scores, predicted, shares))
+    cells = view(scores)
+    kept, last = (None if table is None else view(table) for table in (predicted, shares))
     # A band's arrivals keep log zero in the first cells, which nothing lies far enough before.
     arrivals = [view(scores.new_full((trellis.cells,), LOG_ZERO)) for _ in trellis.bands]
     bands, jumps = list(map(view, trellis.bands)), list(map(view, trellis.jumps))

@@ -19,7 +19,8 @@ from odessa_torch.hmm.trellis import Trellis
 from odessa_torch.model import Model
 from odessa_torch.recognition.decision import verified
 from odessa_torch.recognition.evidence import Evidence, Trace, measure
-from odessa_torch.recognition.hearing import OWN, PHONES, SUMMARIES, TANDEM, Sound
+from odessa_torch.recognition.hearing import HEARD, OWN, PHONES, SUMMARIES, TANDEM, Sound
+from odessa_torch.recognition.phones import phones_of_rows
 
 _PAUSE = range(14, 90)  # Frames of silence that may be a speaker's hesitation.
 _PAUSE_EDGE = 2
@@ -116,15 +117,21 @@ class Bank:
         matches: list[Match | None] = [None] * len(rows)
         if not len(rows := np.flatnonzero(allowed[chosen] > -np.inf)):
             return matches
-        path = (part[rows] for part in (states[chosen], spoken[chosen], times, best, leads))
-        trace, spans = self._trace(sound, rows, *path), np.c_[low, high][rows]
+        rivals, spans = others.argmax(1), np.c_[low, high][rows]
+        contested = rows[(leads[rows] < np.inf) & (self._meant is not None)]
+        clips, picks = np.r_[rows, contested], np.r_[best[rows], rivals[contested]]
+        path = states[clips, picks], spoken[clips, picks], times[clips], picks, leads[clips]
+        trace = self._trace(sound, clips, *path)
         if self.kind == "templates":
             spans = _heard_part(spans, trace.speech)
-        evidence, rivals = verified(measure(trace), self.kind), others.argmax(1)
+        evidence = measure(trace)
+        for place, rival in zip(rows.searchsorted(contested), evidence[len(rows) :], strict=True):
+            evidence[place] = evidence[place]._replace(rival=rival)
+        evidence = verified(evidence[: len(rows)], self.kind)
         for row, (start, stop), own in zip(rows.tolist(), spans.tolist(), evidence, strict=True):
             text, lead = self.texts[best[row]], float(leads[row])
-            rival = self.texts[rivals[row]] if lead < np.inf else None
-            matches[row] = Match(text, self.kind, start, stop, own, rival, lead)
+            other = self.texts[rivals[row]] if lead < np.inf else None
+            matches[row] = Match(text, self.kind, start, stop, own, other, lead)
         return matches
 
     def _search(self, sound: Sound) -> _Search:
@@ -180,11 +187,13 @@ class Bank:
             times,
             model.units.durations[self.graph.rows[states]],
             self._centres,
+            self._meant,
             lengths,
             levels,
             speech,
             certainty,
             sound.tables[SUMMARIES].cpu().numpy()[rows] if model.tandem else None,
+            sound.tables[HEARD].cpu().numpy()[rows] if self._meant is not None else None,
             leads / max(model.decoding.margin, 1e-3),
             self._habits[best],
         )
@@ -200,6 +209,12 @@ class Bank:
         if (tandem := self.model.tandem) is None:
             return None
         return tandem.means[:, 0].cpu().numpy().take(self.graph.densities, axis=0, mode="clip")
+
+    @cached_property
+    def _meant(self) -> np.ndarray | None:
+        phones = phones_of_rows(self.model.units)
+        is_english = isinstance(self.model.emissions, Network) and phones.any()
+        return phones[self.graph.rows] if is_english else None
 
 
 def _heard_part(spans: np.ndarray, speech: np.ndarray) -> np.ndarray:

@@ -1,10 +1,11 @@
 """The decision: from a match's evidence to the odds that exactly this phrase was said.
 
-A few questions must all be answered yes:
+Each of a few questions sets the phrase against one other explanation of the sound. Only one of
+them all can be true, so the odds against the phrase add up:
 
-    P(said) = product over questions q of sigmoid(prior log odds of q + log likelihood ratio of q)
+    odds against = sum over questions q of exp(-(prior log odds of q + log likelihood ratio of q))
 
-The ratios come from the verifier, or from the phrase's lead over a rival. scripts/decision fits
+The ratios come from the verifier, and from the phrase's lead over a rival. scripts/decision fits
 them for each kind of model. A wake word's prior odds are far lower than a command's, since it is
 tried on all talk.
 """
@@ -12,14 +13,14 @@ tried on all talk.
 import json
 from collections.abc import Mapping, Sequence
 from functools import cache
-from math import exp, expm1, log, log1p
+from math import exp, log, log1p
 from typing import Literal, NamedTuple
 
 import safetensors.torch
 import torch
 
 from odessa_torch.common.locations import SHIPPED
-from odessa_torch.recognition.evidence import Evidence
+from odessa_torch.recognition.evidence import MEANT, Evidence
 from odessa_torch.recognition.verifier import KINDS, Verifier
 
 Role = Literal["wake", "command"]
@@ -35,7 +36,7 @@ BIAS = "bias"
 
 _TAKES = 2 / 3  # their share of a verdict, beside that of the spelling
 # The log odds by which two opinions may fall short of what one needs.
-_SAFER_TOGETHER = {("wake", "like"): 2.0, ("wake", "whole"): 2.0, ("command", "whole"): 1.0}
+_SAFER_TOGETHER = {("wake", "like"): 3.0, ("wake", "whole"): 2.0, ("command", "whole"): 1.0}
 
 
 class Fitted(NamedTuple):
@@ -62,8 +63,8 @@ class Verdict(NamedTuple):
 
     @property
     def log_odds(self) -> float:
-        surprise = max(sum(softplus(-answer) for answer in self.answers.values()), 1e-12)
-        return -surprise - log(-expm1(-surprise))
+        least = min(self.answers.values())
+        return least - log(sum([exp(least - answer) for answer in self.answers.values()]))
 
     @property
     def doubt(self) -> Question:
@@ -84,18 +85,25 @@ class Verdict(NamedTuple):
 def verified(evidence: Sequence[Evidence], kind: str) -> list[Evidence]:
     """With the verifier's ratios among the facts, as `decide` needs them."""
     rows = verifiers()[kind].numbers(evidence)
-    return [one._replace(facts=row) for one, row in zip(evidence, rows, strict=True)]
+    found = [one._replace(facts=row) for one, row in zip(evidence, rows, strict=True)]
+    if MEANT not in evidence[0].states:
+        return found
+    rows = verifiers()["english"].numbers(evidence)
+    return [one._replace(in_english=row) for one, row in zip(found, rows, strict=True)]
 
 
 def decide(evidence: Evidence, kind: str, role: Role) -> Verdict:
-    return Verdict.of(evidence.facts, getattr(shipped()[kind], role))
+    """The English verifier answers the questions that it has weights for."""
+    answers = Verdict.of(evidence.facts, getattr(shipped()[kind], role)).answers
+    if evidence.in_english:
+        answers |= Verdict.of(evidence.in_english, getattr(shipped()["english"], role)).answers
+    return Verdict(answers)
 
 
 def contrasted(verdict: Verdict, evidence: Evidence) -> Verdict:
     """With the phone model's `evidence` of the phrase's lead over its opposites."""
-    return Verdict(
-        verdict.answers | Verdict.of(evidence.facts, shipped()["typed"].contrast).answers
-    )
+    answers = Verdict.of(evidence.facts, shipped()["typed"].contrast).answers
+    return Verdict(verdict.answers | answers)
 
 
 @cache

@@ -10,7 +10,9 @@ _STRETCHES = np.array([0, 3, 6, 10, 15, 21, 28, 36, 46, 60, 80, 110, 160])  # fr
 _FAINTEST = -35.0  # dB below the phrase
 _LOUD, _SOFT = 5.0, 13.0  # dB below the phrase
 _FLOOR_FRAMES = 10
+_USUAL_SIZE = 30  # states of a short command
 
+MEANT, HEARD = "phones meant", "phones heard"
 AROUND = 4 * (len(_STRETCHES) - 1)
 """How many numbers describe each side of a phrase."""
 JUST_AFTER = 4 * 5
@@ -26,19 +28,23 @@ class Trace(NamedTuple):
     times: np.ndarray  # the frame of each step, since a path may skip a pause
     durations: np.ndarray  # how many frames the state usually lasts
     centres: np.ndarray | None  # (states, SUMMARY): the summary that each state expects
-    lengths: np.ndarray  # this and the next four: as in a Sound
+    meant: np.ndarray | None  # (states, ENGLISH): each state's phone, if it is an English one
+    lengths: np.ndarray  # this and the next five: as in a Sound
     levels: np.ndarray
     speech: np.ndarray
     certainty: np.ndarray
     summaries: np.ndarray | None
+    heard: np.ndarray | None
     leads: np.ndarray  # (batch,) over the rival, in margins
     habits: np.ndarray  # (batch, 2): the usual scores of the user's held-out takes, or NaN
 
 
 class Evidence(NamedTuple):
-    states: dict[str, np.ndarray]  # a number for each state on the path
+    states: dict[str, np.ndarray]  # a number, or one for each phone, for each state on the path
     around: np.ndarray  # (2, stretches, 4): what is heard before the phrase, and after it
     facts: dict[str, float]  # of the whole. The verifier adds its ratios.
+    rival: "Evidence | None" = None  # the same for the next best phrase, if both are in English
+    in_english: dict[str, float] | None = None  # the facts with the English verifier's ratios
 
 
 class _Runs:
@@ -77,6 +83,7 @@ def measure(trace: Trace) -> list[Evidence]:
         "certainty": by_state.mean(trace.certainty[frames]),
     }
     facts = {"size": np.log(in_words.sizes), "pace": pace, "noise": _floor(levels, trace.lengths)}
+    facts["length"] = np.log((in_words.sizes / _USUAL_SIZE).clip(min=1))
     facts["speech"] = in_words.mean(states["speech"][spoken])
     for name, fit in trace.fits.items():
         states[name] = by_state.mean(fit[steps])
@@ -90,6 +97,9 @@ def measure(trace: Trace) -> list[Evidence]:
         )
         shifts = in_words.mean((heard - expected)[spoken])[owners]
         states |= {name: x * spoken for name, x in _distances(heard, expected, shifts).items()}
+    if trace.meant is not None and trace.heard is not None:
+        states[MEANT] = trace.meant[path[by_state.starts]]
+        states[HEARD] = by_state.mean(trace.heard[frames]).astype(np.float32)
     facts["own habit"], facts["tandem habit"] = np.nan_to_num(trace.habits.clip(_LEAST_HABIT)).T
     facts |= {"no habit": np.isnan(trace.habits[:, 0]), "lead": np.arcsinh(trace.leads).clip(-4, 4)}
 

@@ -13,10 +13,12 @@ from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.checkpoint import load_model
 from odessa_torch.common import locations
 from odessa_torch.features import FrontEnd
+from odessa_torch.hmm.logmath import exp_
 from odessa_torch.hmm.network import Network
 from odessa_torch.model import Model
+from odessa_torch.recognition.phones import phones_of_densities
 
-OWN, TANDEM, PHONES, SUMMARIES = "own", "tandem", "phones", "summaries"
+OWN, TANDEM, PHONES, SUMMARIES, HEARD = "own", "tandem", "phones", "summaries", "heard"
 
 _TANDEM_SCALE = 0.25  # A summary spans many frames, so each frame counts for less than it claims.
 _SOUND, _WORD = 5, 25  # frames to each side
@@ -30,7 +32,8 @@ class Sound(NamedTuple):
     levels: Tensor  # dB
     speech: Tensor  # the probability that the nearest voice is speaking
     certainty: Tensor  # the helper's largest log posterior, which noise lowers
-    tables: dict[str, Tensor]  # OWN, TANDEM and PHONES as from `Model.scores`, and SUMMARIES
+    # OWN, TANDEM and PHONES as from `Model.scores`, SUMMARIES, and HEARD: each phone's share
+    tables: dict[str, Tensor]
 
     def clip(self, row: int, first: int = 0, end: int | None = None) -> "Sound":
         """Some frames of one clip, as a batch of one."""
@@ -61,6 +64,7 @@ class Ear:
         self.model, self.helper = model, helper_of(model)
         self._front_end = FrontEnd(model.features, model.device, focused=self.helper is model)
         self._helpers_front_end = FrontEnd((self.helper or model).features, model.device, True)
+        self._phones = torch.as_tensor(phones_of_densities(self.helper or model)).to(model.device)
 
     @torch.inference_mode()
     def hear(self, clips: Sequence[Samples]) -> Sound:
@@ -81,7 +85,9 @@ class Ear:
             features = self._helpers_front_end(waveforms, lengths)
         summaries = network.summaries(features, lengths)
         scores = _focused(helper, network.scores_from(summaries), lengths)
-        speech, certainty = helper.speech(scores), (scores + network.log_priors).amax(2)
+        posteriors = scores + network.log_priors
+        speech, certainty = helper.speech(scores), posteriors.amax(2)
+        tables[HEARD] = exp_(posteriors) @ self._phones
         tables[PHONES] = helper.ratios(scores, features)
         if model.tandem:
             tables[SUMMARIES] = summaries

@@ -1,7 +1,7 @@
 """Finding a model's phrases and sentences in audio. Files and the live loop all score here."""
 
 import json
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence, Set
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
@@ -43,6 +43,7 @@ class PhraseScorer:
             self._as_typed = Bank(model.phones, model.english)
         self._speller = next((part for part in parts if part.sentences), None)
         self._graph_of = lru_cache(_REMEMBERED)(self._typed_graph)
+        self._narrowed = lru_cache(_REMEMBERED)(self._banks_of)
         self._contrast_of = lru_cache(_REMEMBERED)(self._contrast)
         if self._speller and self._sentences:
             self._grammar = self._sentences.grammar()
@@ -61,7 +62,7 @@ class PhraseScorer:
     def matches(self, sound: Sound, without: Collection[str] = ()) -> list[list[Match]]:
         """For each clip, the best match of each part. Phrases in `without` are only rivals."""
         columns = [
-            self._match(bank, sound, {*bank.texts} - {*without})
+            self._match(bank, self._as_typed, sound, {*bank.texts} - {*without})
             for bank in self.banks
             if bank.model is not self._speller
         ]
@@ -71,9 +72,10 @@ class PhraseScorer:
         return [[match for match in row if match] for row in zip(*columns, strict=True)]
 
     def matches_among(self, clip: Sound, phrases: Collection[str]) -> list[Match]:
-        """Each part's best match of some plain phrases, in a batch of one."""
-        banks = (bank for bank in self.banks if not set(phrases).isdisjoint(bank.texts))
-        return [match for bank in banks for match in self._match(bank, clip, {*phrases}) if match]
+        """Each part's best match of some plain phrases, in a batch of one. No others compete."""
+        *banks, as_typed = self._narrowed(among := frozenset(phrases))
+        found = (self._match(bank, as_typed, clip, among)[0] for bank in banks if bank)
+        return [match for match in found if match]
 
     def meaning(self, text: str) -> Meaning | None:
         return self._sentences.meaning(text.split()) if self._sentences else None
@@ -94,11 +96,20 @@ class PhraseScorer:
         sentences = self._grammar.longest() * _WORD if self._sentences else 0.0
         return max([sentences, *map(self.duration, self.model.all_phrases)])
 
-    def _match(self, bank: Bank, sound: Sound, among: set[str]) -> list[Match | None]:
+    def _banks_of(self, phrases: frozenset[str]) -> list[Bank | None]:
+        def narrowed(bank: Bank | None) -> Bank | None:
+            texts = [text for text in bank.texts if text in phrases] if bank else []
+            return Bank(bank.model, texts, None, self.key) if bank and texts else None
+
+        return [*map(narrowed, [*self.banks, self._as_typed])]
+
+    def _match(
+        self, bank: Bank, as_typed: Bank | None, sound: Sound, among: Set[str]
+    ) -> list[Match | None]:
         matches = bank.match(sound, among)
         is_spelt = bank.model is self.helper
-        if self._as_typed and not is_spelt:
-            seconds = self._as_typed.match(sound, [{one.text} if one else () for one in matches])
+        if as_typed and not is_spelt:
+            seconds = as_typed.match(sound, [{one.text} if one else () for one in matches])
             matches = [
                 one._replace(as_typed=second.evidence) if one and second else one
                 for one, second in zip(matches, seconds, strict=True)

@@ -1,4 +1,4 @@
-"""A very small network that reads a match's evidence, state by state."""
+"""A small network that reads a match's evidence, state by state."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from odessa_torch.recognition.evidence import AROUND, JUST_AFTER, Evidence
+from odessa_torch.recognition.evidence import AROUND, HEARD, JUST_AFTER, MEANT, Evidence
+from odessa_torch.recognition.phones import ENGLISH
 
 ANSWERS = ("like", "whole", "alone", "called")
 """What the phrase is compared with: other sound, a near miss, a longer utterance, and talk."""
@@ -19,15 +20,26 @@ _TANDEM = ("tandem", "tandem gap", "tandem, best", "tandem gap, best")
 _DISTANCES = ("distance", "own distance", "angle", "heard", "expected")
 _FACTS = ("size", "pace", "noise")
 
-KINDS = {
-    "typed": (_HELPED, (*_FACTS, "total")),
-    "tandem": (_HELPED + _TANDEM + _DISTANCES, (*_FACTS, "own habit", "tandem habit")),
-    "gaussians": (_PLAIN, (*_FACTS, "own habit", "no habit")),
-    "templates": (_PLAIN, _FACTS),
-}
-"""What is read of each state, and of the whole, for each kind of model."""
 
-_WIDTH = 24
+class Reading(NamedTuple):
+    """What is read of each state and of the whole, and by how wide a network."""
+
+    channels: tuple[str, ...]
+    facts: tuple[str, ...]
+    width: int = 24
+    has_phones: bool = False  # With them, it also weighs a match against its rival's.
+
+
+KINDS = {
+    "typed": Reading(_HELPED, (*_FACTS, "total")),
+    "english": Reading(_HELPED, (*_FACTS, "total"), 48, has_phones=True),
+    "tandem": Reading(_HELPED + _TANDEM + _DISTANCES, (*_FACTS, "own habit", "tandem habit")),
+    "gaussians": Reading(_PLAIN, (*_FACTS, "own habit", "no habit")),
+    "templates": Reading(_PLAIN, _FACTS),
+}
+
+_PHONE_GAIN = 4.0  # It gives the few phones that are not 0 the pull of the other inputs.
+_MERIT_GAIN = 0.1
 _FURTHEST = 5.0  # deviations: no input is taken to lie further from the trials' mean
 
 
@@ -35,6 +47,7 @@ class Inputs(NamedTuple):
     """A padded batch of evidence."""
 
     states: Tensor  # (batch, states, channels)
+    phones: Tensor  # (batch, states, 2 * ENGLISH): those meant and those heard, or no columns
     valid: Tensor  # (batch, states)
     around: Tensor  # (batch, 2, AROUND)
     facts: Tensor  # (batch, facts)
@@ -52,35 +65,51 @@ class Verifier(nn.Module):
 
     def __init__(self, kind: str) -> None:
         super().__init__()
-        self.channels, self.facts = channels, facts = KINDS[kind]
+        self.reading = channels, facts, width, has_phones = KINDS[kind]
         self._sizes = [len(channels), AROUND, len(facts)]
         self.register_buffer("means", torch.zeros(sum(self._sizes)))
         self.register_buffer("scales", torch.ones(sum(self._sizes)))
-        self.state, self.fact = nn.Linear(len(channels), _WIDTH), nn.Linear(len(facts), _WIDTH)
-        self.near = nn.ModuleList(nn.Linear(5 * _WIDTH, _WIDTH) for _ in range(2))
-        self.far = nn.ModuleList(nn.Linear(_WIDTH, _WIDTH) for _ in range(2))
-        self.faults = nn.Linear(_WIDTH, 3)
-        self.apart = _perceptron(AROUND + JUST_AFTER + len(facts))
-        self.alone = _perceptron(2 * AROUND + len(facts) + 2 * _WIDTH)
+        self.state, self.fact = nn.Linear(len(channels), width), nn.Linear(len(facts), width)
+        self.phones = _perceptron(2 * len(ENGLISH), 2 * width, width) if has_phones else None
+        self.near = nn.ModuleList(nn.Linear(5 * width, width) for _ in range(2))
+        self.far = nn.ModuleList(nn.Linear(width, width) for _ in range(2))
+        self.faults = nn.Linear(width, 3)
+        self.merit = nn.Linear(width, 1) if has_phones else None
+        self.apart = _perceptron(AROUND + JUST_AFTER + len(facts), width)
+        self.alone = _perceptron(2 * AROUND + len(facts) + 2 * width, width)
 
     @torch.inference_mode()
     def numbers(self, evidence: Sequence[Evidence]) -> list[dict[str, float]]:
-        """Each match's facts, with its ratio for each of ANSWERS."""
-        rows = zip(evidence, self(self.inputs(evidence)).tolist(), strict=True)
-        return [one.facts | dict(zip(ANSWERS, row, strict=True)) for one, row in rows]
+        """Each match's facts, with its ratio for each of ANSWERS, and its merit over its rival."""
+        rivals = [one.rival for one in evidence if one.rival and self.merit]
+        answers, merits = (part.tolist() for part in self(self.inputs([*evidence, *rivals])))
+        pairs = zip(evidence, answers, strict=False)
+        rows = [one.facts | dict(zip(ANSWERS, row, strict=True)) for one, row in pairs]
+        if self.merit:
+            theirs = iter(merits[len(evidence) :])
+            for one, row, merit in zip(evidence, rows, merits, strict=False):
+                row["merit"] = merit - next(theirs) if one.rival else 0.0
+        return rows
 
     def inputs(self, evidence: Sequence[Evidence]) -> Inputs:
-        own = [np.array([one.states[name] for name in self.channels]).T for one in evidence]
-        states = np.zeros((len(own), max(map(len, own)), len(self.channels)), np.float32)
-        for row, part in zip(states, own, strict=True):
-            row[: len(part)] = part
-        valid = np.arange(states.shape[1]) < np.array([[len(part)] for part in own])
-        around = np.array([one.around for one in evidence], np.float32).reshape(-1, 2, AROUND)
-        facts = np.array([[one.facts[name] for name in self.facts] for one in evidence], np.float32)
-        return Inputs(*map(torch.from_numpy, (states, valid, around, facts)))
+        channels, names, _, has_phones = self.reading
+        sizes = np.array([len(one.states["own"]) for one in evidence])
+        valid = np.arange(sizes.max()) < sizes[:, None]
 
-    def forward(self, inputs: Inputs) -> Tensor:
-        """(batch, ANSWERS)."""
+        def joined(name: str) -> np.ndarray:
+            return np.concatenate([one.states[name] for one in evidence])
+
+        states = np.zeros((*valid.shape, len(channels)), np.float32)
+        states[valid] = np.stack([*map(joined, channels)], 1)
+        phones = np.zeros((*valid.shape, 2 * len(ENGLISH) * has_phones), np.float32)
+        if has_phones:
+            phones[valid] = np.sqrt(np.hstack([joined(MEANT), joined(HEARD)]))
+        around = np.array([one.around for one in evidence], np.float32).reshape(-1, 2, AROUND)
+        facts = np.array([[one.facts[name] for name in names] for one in evidence], np.float32)
+        return Inputs(*map(torch.from_numpy, (states, phones, valid, around, facts)))
+
+    def forward(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
+        """The answers (batch, ANSWERS), and a merit that only compares matches of one clip."""
         states, around, facts = (
             ((part - mean) * scale).clamp(-_FURTHEST, _FURTHEST)
             for part, mean, scale in zip(
@@ -91,7 +120,10 @@ class Verifier(nn.Module):
             )
         )
         valid = inputs.valid[..., None].float()
-        hidden = (self.state(states) + self.fact(facts)[:, None]).relu() * valid
+        hidden = self.state(states) + self.fact(facts)[:, None]
+        if self.phones:
+            hidden = hidden + self.phones(_PHONE_GAIN * inputs.phones)
+        hidden = hidden.relu() * valid
         for step, near, far in zip((1, 2), self.near, self.far, strict=True):
             mean = hidden.sum(1, keepdim=True) / valid.sum(1, keepdim=True)
             padded = nn.functional.pad(hidden, (0, 0, 2 * step, 2 * step))
@@ -104,8 +136,10 @@ class Verifier(nn.Module):
         called = called + self.apart(torch.cat([beside, facts], 1))[:, 0]
         last = hidden[torch.arange(len(hidden)), inputs.valid.sum(1) - 1]
         alone = self.alone(torch.cat([around.flatten(1), facts, hidden[:, 0], last], 1))[:, 0]
-        return torch.stack([like, whole, alone, called], 1)
+        # Merits add up over the states, so the words that two phrases share cancel.
+        merit = (self.merit(hidden) * valid).sum((1, 2)) * _MERIT_GAIN if self.merit else 0 * like
+        return torch.stack([like, whole, alone, called], 1), merit
 
 
-def _perceptron(inputs: int) -> nn.Module:
-    return nn.Sequential(nn.Linear(inputs, _WIDTH), nn.ReLU(), nn.Linear(_WIDTH, 1))
+def _perceptron(inputs: int, width: int, outputs: int = 1) -> nn.Module:
+    return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, outputs))

@@ -1,9 +1,9 @@
 """Fit the shipped decision for the shipped starter. Needs flite and espeak-ng.
 
-python -m scripts.decision HELD_OUT.csv CORPORA FOLDER
+python -m scripts.decision SPEECH CORPORA FOLDER
 
-HELD_OUT.csv lists speakers whom the starter never heard. FOLDER keeps the trials. It prints how
-the decision does on speakers that it was not fitted on, and then fits it on all of them.
+SPEECH is the folder that scripts.starter_corpus made. FOLDER keeps the trials. It prints how the
+decision does on speakers that it was not fitted on, and then fits it on all of them.
 """
 
 import json
@@ -42,8 +42,11 @@ def report(folder: Path) -> None:
         verifier, weights = decision(kind, [t for t, x in zip(trials, is_kept, strict=True) if x])
         others = [t for t, kept in zip(trials, is_kept, strict=True) if not kept]
         for role, case in sorted({(trial.role, trial.truth) for trial in others}):
+            if not getattr(weights, role):
+                continue
             own = [trial for trial in others if (trial.role, trial.truth) == (role, case)]
-            accepted = log_odds(numbers(verifier, own), getattr(weights, role)) > 0
+            is_asked = [trial.spotted > weights.gate for trial in own]
+            accepted = (log_odds(numbers(verifier, own), getattr(weights, role)) > 0) & is_asked
             hours = sum(trial.hours for trial in own)
             count = accepted @ [trial.stands_for for trial in own]
             outcome = f"{count} in {hours:.0f} h" if hours else f"{accepted.mean():.1%}"
@@ -61,8 +64,9 @@ def ship(folder: Path) -> None:
 def main() -> None:
     if len(sys.argv) != 4:
         raise SystemExit(__doc__)
-    held_out, corpora, folder = map(Path, sys.argv[1:])
-    material = Material(held_out, corpora / "talk", sorted(corpora.glob("sounds/*")))
+    speech, corpora, folder = map(Path, sys.argv[1:])
+    manifests = speech / "train.csv", speech / "held-out.csv"
+    material = Material(*manifests, corpora / "talk", sorted(corpora.glob("sounds/*")))
     with ProcessPoolExecutor(_WORKERS, get_context("spawn"), torch.set_num_threads, (1,)) as pool:
         list(pool.map(partial(collect, material, folder, _WORKERS), range(_WORKERS)))
         for job in [pool.submit(work, folder) for work in (report, ship)]:

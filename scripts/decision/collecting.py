@@ -5,21 +5,23 @@ import pickle
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import torch
 from numpy.random import Generator
 
 from odessa_torch.common.files import write_atomically
+from odessa_torch.recognition.hearing import starter
 from scripts.decision.households import household
 from scripts.decision.material import Material, Trial
 from scripts.decision.neighbours import Neighbours
 from scripts.decision.typed import Typed
 from scripts.decision.voices import real_voices, synthetic_voice
 
-_SYNTHETIC_VOICES = 18
+_COMMAND_PARTS, _WAKE_PARTS, _SYNTHETIC_VOICES = 8, 4, 18
 
 Part = Callable[[Generator], Iterable[Trial]]
 
@@ -40,19 +42,22 @@ def collected(folder: Path) -> dict[str, list[Trial]]:
     for path in sorted(folder.glob("*.pickle")):
         for trial in pickle.loads(path.read_bytes()):
             found[trial.kind].append(trial)
-    return found
+    return found | {"english": found["typed"]}
 
 
 def _parts(material: Material) -> Iterator[tuple[str, Part]]:
-    neighbours = Neighbours(item.text for item in material.sentences)
-    typed = cache(partial(Typed, material, neighbours))
-    yield "typed-talk", lambda random: typed().in_talk(random)
-    for number in range(2):
-        yield f"typed-wakes-{number}", lambda random: typed().wakes(random)
-    for number in range(4):
-        yield f"typed-commands-{number}", lambda random: typed().commands(random)
-    for number in range(2):
-        yield f"typed-drowned-{number}", lambda random: typed().drowned(random)
+    texts = [item.text for item in material.everything]
+    neighbours = Neighbours(texts)
+    model = starter(torch.device("cpu")).with_words(" ".join(texts).split())
+
+    def typed(work: Callable[[Typed], Iterable[Trial]]) -> Part:
+        return lambda random: work(Typed(model, material, neighbours, random))
+
+    for number in range(_COMMAND_PARTS):
+        yield f"typed-commands-{number}", typed(Typed.commands)
+    for number in range(_WAKE_PARTS):
+        yield f"typed-wakes-{number}", typed(Typed.wakes)
+    yield "typed-rare-words", typed(Typed.rare_words)
     for number, voice in enumerate(real_voices(material, np.random.default_rng(0))):
         yield f"taught-real-{number}", partial(household, voice, material)
     for number in range(_SYNTHETIC_VOICES):

@@ -1,8 +1,9 @@
 """What the verifier's answers are learned from, and how likely each mistake is beforehand."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from odessa_torch.recognition.decision import BIAS
+from odessa_torch.recognition.decision import BIAS, Question
 from scripts.decision.learning import Shares
 
 _RIGHT, _CALLED = ("command", "right"), ("wake", "right")
@@ -15,29 +16,47 @@ SHARES: dict[str, Shares] = {
     "called": {_CALLED: 1, ("wake", "talk"): -8, _UNRELATED: -1, _NOISE: -0.5},
 }
 
-# The log odds of a command when another, or its untaught opposite, fits just as well. Both allow
-# for a wrong action being worse than none.
-AHEAD, MEANT = -1.7, 1.3
+# The log odds of a command when its untaught opposite fits just as well.
+MEANT = 1.3
+
+
+class Waking(NamedTuple):
+    whole: float  # the log odds of a wake word against a near miss
+    hours_to_a_false_wake: float
+    lost_at_the_gate: float  # the share of accepted wake words that the spotter may miss
+    gate_allowance: float = 0.0
 
 
 class Kind(NamedTuple):
     steps: int  # of learning
-    # The log odds of a command against other sound, a near miss and a longer utterance.
-    like: float
-    whole: float
-    alone: float
-    whole_wake: float  # and of a wake word against a near miss
-    hours_to_a_false_wake: float
-    lost_at_the_gate: float  # the share of accepted wake words that the spotter may miss
+    # The log odds of a command against each other explanation, when both fit equally well. They
+    # allow for a wrong action being worse than none.
+    priors: Mapping[Question, float]
+    waking: Waking | None  # None if it only judges commands
+    leniency: Mapping[str, float] = {}  # how the odds against a near miss grow with some facts
     needs_speech: bool = False
 
 
 # Under some distances a hiss lies close to any template. So a quarter of a match must be speech.
 SPOKEN = {BIAS: -4.0, "speech": 16.0}
 
+# One changed word is seldom what a long sentence turns on, but it is half of a short command. And
+# in quiet a rejected command only has to be repeated, while in noise it would fail again.
+_LENIENCY = {"length": 1.5, "noise": 0.09}
+
+_PLAIN: Mapping[Question, float] = {"like": 2.0, "whole": 2.0, "ahead": -1.7, "alone": 3.0}
+
 KINDS = {
-    "typed": Kind(5_000, 1.0, 1.1, 3.0, 0.6, 10.0, 0.015),
-    "tandem": Kind(2_500, 1.0, 0.0, 2.0, 1.5, 20.0, 0.02),
-    "gaussians": Kind(1_500, 2.0, 2.0, 3.0, 2.5, 5.0, 0.03),
-    "templates": Kind(1_000, 2.0, 2.0, 3.0, 2.5, 0.5, 0.03, needs_speech=True),
+    "typed": Kind(6_000, {**_PLAIN, "like": 1.0, "whole": 1.1}, Waking(0.6, 4.0, 0.015)),
+    # Phones tell words apart. Asked about wake words, this verifier only punishes accents.
+    "english": Kind(7_000, {"whole": 2.9, "ahead": -1.2}, None, _LENIENCY),
+    # The spotter hears only the takes' own Gaussians, which fit worse on another day than in the
+    # trials. They fit talk so badly that a lower gate costs next to nothing.
+    "tandem": Kind(
+        2_500,
+        {**_PLAIN, "like": 1.0, "whole": 0.0, "alone": 2.0},
+        Waking(1.5, 20.0, 0.02, gate_allowance=2.0),
+    ),
+    "gaussians": Kind(1_500, _PLAIN, Waking(2.5, 5.0, 0.03)),
+    "templates": Kind(1_000, _PLAIN, Waking(2.5, 0.5, 0.03), needs_speech=True),
 }

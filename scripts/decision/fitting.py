@@ -1,13 +1,13 @@
 """From a verifier's ratios to weights: the priors, the lead, and the rate of false wakes."""
 
 from collections.abc import Mapping, Sequence
-from math import inf, log, tanh
+from math import expm1, inf, log
 
 import numpy as np
 
-from odessa_torch.recognition.decision import BIAS, Fitted, Verdict, Weights
+from odessa_torch.recognition.decision import BIAS, Fitted, Question, Verdict, Weights
 from odessa_torch.recognition.verifier import Verifier
-from scripts.decision.design import AHEAD, MEANT, SPOKEN, Kind
+from scripts.decision.design import MEANT, SPOKEN, Kind, Waking
 from scripts.decision.material import Trial
 
 Numbers = Sequence[Mapping[str, float]]
@@ -28,43 +28,58 @@ def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
     """Guests only widen what the verifier learns. The weights are for the owner's voice."""
     trials = [trial for trial in trials if trial.setting != "guest"]
     said = [trial for trial in trials if (trial.role, trial.case) == ("command", "right")]
-    leads = [trial.evidence.facts["lead"] for trial in said]
-    lead = slope(leads, [trial.is_right for trial in said])
-    command: Weights = {
-        "like": {BIAS: kind.like, "like": 1},
-        "whole": {BIAS: kind.whole, "whole": 1},
-        "ahead": {BIAS: AHEAD, "lead": lead},
-        "alone": {BIAS: kind.alone, "alone": 1},
+    names = ("lead", "merit") if verifier.merit else ("lead",)
+    leads = [[row[name] for name in names] for row in numbers(verifier, said)]
+    lead = dict(zip(names, slopes(leads, [trial.is_right for trial in said]), strict=True))
+    command: dict[Question, Mapping[str, float]] = {
+        question: {BIAS: prior, question: 1.0} for question, prior in kind.priors.items()
     }
+    command["whole"] = {**command["whole"], **kind.leniency}
+    command["ahead"] = {BIAS: kind.priors["ahead"], **lead}
     if kind.needs_speech:
-        command = {**command, "spoken": SPOKEN}
+        command["spoken"] = SPOKEN
+    if kind.waking is None:
+        return Fitted({}, command, {}, 0.0)
+    wake, gate = _waking(verifier, kind.waking, trials)
+    return Fitted(wake, command, {"meant": {BIAS: MEANT, **lead}}, gate)
+
+
+def _waking(verifier: Verifier, aims: Waking, trials: Sequence[Trial]) -> tuple[Weights, float]:
+    """The weights and the gate. Each depends on the other: talk below the gate is not judged."""
     in_talk = [trial for trial in trials if trial.case == "other talk"]
-    whole = {BIAS: kind.whole_wake, "whole": 1.0}
-    rows = numbers(verifier, in_talk)
-    like = equally_safe(
-        [row["called"] - _needed(Verdict.of(row, {"whole": whole}).log_odds) for row in rows],
-        [row["size"] for row in rows],
-        [trial.stands_for for trial in in_talk],
-        [trial.hours / kind.hours_to_a_false_wake for trial in in_talk],
-    )
-    wake: Weights = {"like": like, "whole": whole}
-    called = [trial for trial in trials if trial.role == "wake" and trial.is_right]
-    values = np.array([trial.spotted for trial in called])
-    values = values[log_odds(numbers(verifier, called), wake) > 0]
-    gate = np.quantile(values, kind.lost_at_the_gate, method="lower")
-    return Fitted(wake, command, {"meant": {BIAS: MEANT, "lead": lead}}, round(float(gate), 2))
+    called = [trial for trial in trials if trial.is_right and trial.spotted < inf]
+    whole, gate = {BIAS: aims.whole, "whole": 1.0}, -inf
+    rows, said = numbers(verifier, in_talk), numbers(verifier, called)
+    for _ in range(2):
+        like = equally_safe(
+            [row["called"] - _needed(Verdict.of(row, {"whole": whole}).log_odds) for row in rows],
+            [row["size"] for row in rows],
+            [trial.stands_for * (trial.spotted > gate) for trial in in_talk],
+            [trial.hours / aims.hours_to_a_false_wake for trial in in_talk],
+        )
+        wake: Weights = {"like": like, "whole": whole}
+        values = np.array([trial.spotted for trial in called])[log_odds(said, wake) > 0]
+        gate = np.quantile(values, aims.lost_at_the_gate, method="lower") - aims.gate_allowance
+    return wake, round(float(gate), 2)
 
 
-def slope(values: Sequence[float], outcomes: Sequence[bool]) -> float:
-    """The likeliest k for P(outcome) = sigmoid(k * value). With no lead, the odds are even."""
-    slopes = np.arange(0.5, 6, 0.05)
-    agreement = np.outer(slopes, np.where(outcomes, 1, -1) * values)
-    return round(float(slopes[np.logaddexp(0, -agreement).sum(1).argmin()]), 2)
+def slopes(values: Sequence[Sequence[float]], outcomes: Sequence[bool]) -> list[float]:
+    """The likeliest k for P(outcome) = sigmoid(k . value), by Newton's method.
+
+    With no lead, the odds are even.
+    """
+    agreement = np.where(outcomes, 1, -1)[:, None] * np.array(values)
+    found = np.zeros(agreement.shape[1])
+    for _ in range(20):
+        errors = np.exp(-np.logaddexp(0, agreement @ found))
+        curvature = agreement.T * errors * (1 - errors) @ agreement + np.eye(len(found))
+        found += np.linalg.solve(curvature, errors @ agreement - found)
+    return [round(x, 2) for x in found.tolist()]
 
 
 def _needed(other: float) -> float:
     """The log odds that one answer needs beside the `other`, for both together to be even."""
-    return -log(tanh(other / 2)) if other > 0 else inf
+    return -log(-expm1(-other)) if other > 0 else inf
 
 
 def equally_safe(

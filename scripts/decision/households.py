@@ -167,8 +167,7 @@ def _in_talk(
             trial = Trial.of(match, "wake", "right", text, voice.name)
             yield trial._replace(spotted=spotted(scorer.model, text, clip), setting=setting)
     wakes = [text for text in wakes if " " in text or not voice.is_everyday]
-    for case in material.streams if wakes else ():
-        minutes = _TALK_MINUTES[case]
+    for case, minutes in _TALK_MINUTES.items() if wakes else ():
         if case == "other talk" and scorer.model.tandem:
             minutes *= _LONGER_SEARCH
         talk = material.excerpt(60.0 * minutes, random, case)

@@ -76,7 +76,8 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Material:
-    held_out: Path  # a manifest of speakers that the starter never heard
+    speech: Path  # the manifest that the starter learned from
+    held_out: Path  # and that of speakers whom it never heard
     talk: Path  # Its first half only sets how often a wake word may fire by chance.
     sounds: Sequence[Path] = field(default_factory=tuple)
 
@@ -85,17 +86,26 @@ class Material:
         return read_corpus(self.held_out)
 
     @cached_property
+    def everything(self) -> list[Utterance]:
+        """The starter is too small to learn its corpus by heart, so that serves for trials too."""
+        return read_corpus(self.speech) + self.utterances
+
+    @cached_property
     def sentences(self) -> list[Utterance]:
         return [item for item in self.utterances if " " in item.text]
 
-    @cached_property
-    def streams(self) -> dict[str, Samples]:
+    def stream(self, case: str) -> Samples:
         """Unbroken talk, by the case that its trials have. Nothing learns from the other talk."""
+        return self._talk if case == "talk" else self._other_talk
+
+    @cached_property
+    def _talk(self) -> Samples:
+        return joined([item.path for item in self.sentences])
+
+    @cached_property
+    def _other_talk(self) -> Samples:
         files = audio_files(self.talk)
-        return {
-            "talk": _joined([item.path for item in self.sentences]),
-            "other talk": _joined(files[: len(files) // 2]),
-        }
+        return joined(files[: len(files) // 2])
 
     @cached_property
     def _augmenters(self) -> list[Augmenter]:
@@ -141,11 +151,11 @@ class Material:
         return self._augmenters[1].surround(faint, 1.0, random)
 
     def excerpt(self, duration: Seconds, random: Generator, case: str = "talk") -> Samples:
-        stream, size = self.streams[case], round(duration * LIVE_RATE)
+        stream, size = self.stream(case), round(duration * LIVE_RATE)
         return stream[random.integers(max(len(stream) - size, 1)) :][:size]
 
 
-def _joined(paths: Sequence[Path]) -> Samples:
+def joined(paths: Sequence[Path]) -> Samples:
     clips = []
     for path in paths:
         try:

@@ -1,6 +1,6 @@
 """Trials of typed phrases: runs of real words, scored as themselves and as near misses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,189 +11,203 @@ from numpy.random import Generator
 from odessa_torch.audio.files import read_clip
 from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.common.errors import AudioError
+from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.language.english import Dictionary
 from odessa_torch.language.lexicon import Lexicon
+from odessa_torch.model import Model
 from odessa_torch.recognition.alignment import align_files
 from odessa_torch.recognition.bank import Bank
-from odessa_torch.recognition.hearing import Ear, Sound, starter
+from odessa_torch.recognition.hearing import Ear, Sound
 from odessa_torch.recognition.transcriber import Word
 from scripts.decision.manner import cut, one_after_another, under_noise
-from scripts.decision.material import Material, Trial, likenesses, spotted
+from scripts.decision.material import Material, Trial, joined, likenesses, spotted
 from scripts.decision.neighbours import Neighbours
 from scripts.decision.voices import synthetic_voice
 
-_COMMANDS, _DROWNED, _WAKES = 1_500, 900, 1_500  # in each part
-_NAMES, _LIKENESSES = {"talk": 450, "other talk": 150}, 20
+# In each part:
+_UTTERANCES, _SEARCHED = 700, 900  # that words are cut from, and that are searched as talk
+_COMMANDS, _WAKES, _SOUGHT = 2_000, 1_200, 350
+_RARE_WORDS, _LIKENESSES = 150, 14
+
 _SPOTTED = 300  # places in an hour of talk that pass the gate, for a short word
 # Words cut from a sentence are never as clear as a command can be, so some trials are these.
-_SYNTHETIC, _WHOLE = 0.25, 0.25
+_SYNTHETIC, _WHOLE = 0.2, 0.3
+_DROWNED, _CROWDED, _NOISE = 0.12, 0.12, 0.05  # shares of the commands that are also tried so
 _AFTER_TALK, _ONE_BREATH = 0.15, 0.35
 _SLIGHT = 3  # letters: an "a" or a "the" beside a command does not change it
 _ACCENTS = ("en-us", "en-gb", "en-gb-scotland", "en-029")
 _DELIBERATE = 0.07  # seconds a phone: nobody rattles off a wake word as they do a sentence
 
+Tries = Sequence[tuple[str, list[str]]]
+"""Texts to look for in one clip, each with its case."""
 
-class _Said(NamedTuple):
+
+class _Run(NamedTuple):
+    """The words from `first` to `end` of an utterance."""
+
     speaker: str
     audio: Samples
-    words: list[Word]
+    all_words: list[Word]
+    first: int
+    end: int
 
-    def cut(self, first: int, end: int) -> Samples:
-        return cut(self.audio, self.words[first].start, self.words[end - 1].end + 0.02)
+    @property
+    def times(self) -> list[Word]:
+        return self.all_words[self.first : self.end]
 
-    def text(self, first: int, end: int) -> list[str]:
-        return [word.word for word in self.words[first:end]]
+    @property
+    def words(self) -> list[str]:
+        return [word.word for word in self.times]
+
+    @property
+    def speech(self) -> Samples:
+        return cut(self.audio, self.times[0].start, self.times[-1].end + 0.02)
 
 
 class Typed:
-    def __init__(self, material: Material, neighbours: Neighbours) -> None:
-        self._material, self._neighbours = material, neighbours
-        self._random = np.random.default_rng(0)
-        utterances = material.utterances
-        words = {word for item in utterances for word in item.text.split()}
-        self._model = starter(torch.device("cpu")).with_words(words)
-        self._ear = Ear(self._model)
+    """One part of the trials, from its own sample of the speech. `model` knows all the words."""
+
+    def __init__(
+        self, model: Model, material: Material, neighbours: Neighbours, random: Generator
+    ) -> None:
+        self._model, self._material, self._neighbours = model, material, neighbours
+        self._random, self._ear = random, Ear(model)
+        utterances = self._sample(_UTTERANCES)
         self._said = [
-            _Said(item.speaker, read_clip(item.path, LIVE_RATE), found.words)
-            for item, found in zip(utterances, align_files(self._model, utterances), strict=True)
-            if not isinstance(found, AudioError)
+            _Run(item.speaker or item.path.stem, read_clip(item.path, LIVE_RATE), x.words, 0, 999)
+            for item, x in zip(utterances, align_files(model, utterances), strict=True)
+            if not isinstance(x, AudioError) and not x.doubts
         ]
         shares = np.array([min(len(said.words), 12) ** 1.2 for said in self._said])
         self._shares = shares / shares.sum()
-        self._short = [said for said in self._said if 1 < len(said.words) <= 8]
+        self._short = [said for said in self._said if len(said.words) <= 8]
 
-    def commands(self, random: Generator) -> Iterator[Trial]:
-        self._random = random
+    def commands(self) -> Iterator[Trial]:
+        random, material = self._random, self._material
         for _ in range(_COMMANDS):
-            said, first, end = self._run(int(random.choice([1, 2, 2, 3, 3, 4, 4, 5, 6, 8, 11])))
-            if (draw := random.random()) > 1 - _WHOLE:
-                said = self._short[random.integers(len(self._short))]
-                first, end = 0, len(said.words)
-            words, speech, slower = said.text(first, end), said.cut(first, end), self._pace()
-            if draw < _SYNTHETIC:
-                speech, slower = self._synthetic(words), 1.0
-            sound = self._ear.hear([self._material.staged(speech, random, slower)])
-            near = self._near(words)
-            tries = [("right", [words]), ("near", [near]), ("right", [words, self._near(words)])]
-            tries += [("near", [self._reordered(words), near][: random.integers(1, 3)])]
-            other, start, stop = self._run(max(1, len(words) - 1))
-            tries += [("unrelated", [other.text(start, stop)])]
+            run = self._run(int(random.choice([1, 2, 2, 3, 3, 4, 4, 5, 6, 8, 11, 14])))
+            if random.random() < _WHOLE:
+                run = self._short[random.integers(len(self._short))]
+            words, speech = run.words, run.speech
+            tries = [("right", words), *(("near", self._near(words)) for _ in range(2))]
+            tries += [("near", self._reordered(words))]
+            tries += [("unrelated", self._run(max(1, len(words) - 1)).words)]
             if len(words) > 1:
                 count = 1 if random.random() < 0.7 else int(random.integers(1, len(words)))
                 kept = words[count:] if random.random() < 0.6 else words[:-count]
-                if len("".join(words)) - len("".join(kept)) > _SLIGHT:
-                    tries += [("more", [kept])]
-            for case, texts in tries:
-                yield from self._trial(sound, texts, "command", case, words, said.speaker)
-            if random.random() < 0.15:
-                parts = [speech, other.cut(start, min(start + 2, stop))]
-                parts[1] = parts[1] * (speech.std() / parts[1].std() * random.lognormal(-0.1, 0.25))
-                both = one_after_another(parts[:: random.choice([1, -1])], [random.uniform(0, 0.5)])
-                sound = self._ear.hear([self._material.staged(both, random)])
-                yield from self._trial(sound, [words], "command", "more", [], said.speaker)
-            if random.random() < 0.1:
-                noise = self._ear.hear([self._material.noise(random)])
-                yield from self._trial(noise, [words[:2]], "command", "noise", [], "")
+                tries += [("more", kept)] * (len("".join(words)) - len("".join(kept)) > _SLIGHT)
+            yield from self._trials(material.staged(speech, random, self._pace()), tries, run)
+            if random.random() < _CROWDED:
+                more = self._run(int(random.integers(1, 3))).speech
+                more = more * (speech.std() / more.std() * random.lognormal(-0.1, 0.25))
+                parts = [speech, more][:: random.choice([1, -1])]
+                both = one_after_another(parts, [random.uniform(0, 0.5)])
+                yield from self._trials(material.staged(both, random), [("more", words)], run)
+            if random.random() < _NOISE:
+                yield from self._trials(material.noise(random), [("noise", words[:2])], run)
+            if random.random() < _DROWNED and len(words) > 2:
+                yield from self._drowned(run)
 
-    def drowned(self, random: Generator) -> Iterator[Trial]:
+    def _drowned(self, run: _Run) -> Iterator[Trial]:
         """One word is lost under a noise, and the search guesses it. A mere knock loses none."""
-        self._random = random
-        for _ in range(_DROWNED):
-            said, first, end = self._run(int(random.integers(3, 10)))
-            words, speech = said.text(first, end), said.cut(first, end)
-            sizes = np.array([word.end - word.start for word in said.words[first:end]])
-            place = int(random.choice(len(words), p=sizes**2 / (sizes @ sizes)))
-            start = said.words[first + place].start - said.words[first].start
-            guesses = [[*words[:place], *self._guess(), *words[place + 1 :]] for _ in range(4)]
-            for case, texts, duration, below in (
-                ("near", guesses, sizes[place], random.uniform(10, 40)),
-                ("right", [words], random.uniform(0.02, 0.08), 0),
-            ):
-                clip = under_noise(speech, start, duration, below, random)
-                sound = self._ear.hear([self._material.staged(clip, random, self._pace())])
-                truth = words if case == "right" else []
-                yield from self._trial(sound, texts, "command", case, truth, said.speaker)
+        random, words = self._random, run.words
+        sizes = np.array([word.end - word.start for word in run.times])
+        place = int(random.choice(len(words), p=sizes**2 / (sizes @ sizes)))
+        start = run.times[place].start - run.times[0].start
+        guesses = [[*words[:place], *self._run(1).words, *words[place + 1 :]] for _ in range(4)]
+        for tries, duration, below in (
+            ([("near", x) for x in guesses if x != words], sizes[place], random.uniform(10, 40)),
+            ([("right", words)], random.uniform(0.02, 0.08), 0),
+        ):
+            clip = under_noise(run.speech, start, duration, below, random)
+            found = self._trials(self._material.staged(clip, random, self._pace()), tries, run)
+            yield from sorted(found, key=lambda trial: -trial.evidence.facts["lead"])[:2]
 
-    def _guess(self) -> list[str]:
-        said, first, _ = self._run(1)
-        return said.text(first, first + 1)
+    def wakes(self) -> Iterator[Trial]:
+        """The same texts are said, and sought in talk that lacks them, so a text tells nothing."""
+        random, searched = self._random, self._sample(_SEARCHED)
+        heard, texts = self._sounds_of(searched), list[str]()
+        while len(texts) < _WAKES:
+            run = self._run(int(random.integers(1, 3)))
+            phones = self._model.spelling(text := " ".join(run.words))
+            pace = len(run.speech) / LIVE_RATE / len(phones) / _DELIBERATE
+            if 4 <= len(phones) <= 12 and 1 < pace < 2.5 and " ".join(phones[:-1]) not in heard:
+                texts.append(text)
+                yield from self._called(run)
+        talk = joined([item.path for item in searched])
+        yield from self._in_talk(self._model, [*dict.fromkeys(texts)][:_SOUGHT], talk, "talk")
 
-    def wakes(self, random: Generator) -> Iterator[Trial]:
-        self._random, done = random, 0
-        while done < _WAKES:
-            said, first, end = self._run(int(random.integers(1, 3)))
-            words, speech = said.text(first, end), said.cut(first, end)
-            phones = len(self._model.spelling(text := " ".join(words)))
-            if (
-                not 4 <= phones <= 12
-                or not 1 < len(speech) / LIVE_RATE / phones / _DELIBERATE < 2.5
-            ):
-                continue
-            slower, draw, setting = self._pace(), random.random(), ""
-            if draw < _AFTER_TALK and first:
-                speech, setting = said.cut(max(0, first - 3), end), "after talk"
-            elif draw > 1 - _SYNTHETIC:
-                speech, slower = self._synthetic(words), 1.0
-            if random.random() < _ONE_BREATH:
-                speech, setting = self._material.with_more(speech, random), setting or "one breath"
-            clip = self._material.staged(speech, random, slower)
-            sound = self._ear.hear([clip])
-            for trial in self._trial(sound, [words], "wake", "right", words, said.speaker):
-                yield trial._replace(spotted=spotted(self._model, text, clip), setting=setting)
-            yield from self._trial(
-                sound, [self._near(words, 2)], "wake", "near", words, said.speaker
-            )
-            done += 1
+    def _called(self, run: _Run) -> Iterator[Trial]:
+        random, words = self._random, run.words
+        speech, slower, draw, setting = run.speech, self._pace(), random.random(), ""
+        if draw < _AFTER_TALK and run.first:
+            speech, setting = run._replace(first=max(0, run.first - 3)).speech, "after talk"
+        elif draw > 1 - _SYNTHETIC:
+            voice = synthetic_voice(int(random.integers(5)), self._neighbours, random, _ACCENTS)
+            speech, slower = voice.say(words, 0), 1.0
+        if random.random() < _ONE_BREATH:
+            speech, setting = self._material.with_more(speech, random), setting or "one breath"
+        clip = self._material.staged(speech, random, slower)
+        tries = [("right", words), *(("near", self._near(words, 2)) for _ in range(2))]
+        for trial in self._trials(clip, tries, run, "wake"):
+            if trial.is_right and random.random() < 0.3:  # These set the spotter's gate.
+                yield trial._replace(
+                    spotted=spotted(self._model, " ".join(words), clip), setting=setting
+                )
+            else:
+                yield trial._replace(setting=setting)
 
-    def in_talk(self, random: Generator) -> Iterator[Trial]:
-        self._random = random
-        for case, talk in self._material.streams.items():
-            model = replace(self._model, lexicon=(names := self._names(_NAMES[case])))
-            among = max(_LIKENESSES, round(len(talk) / LIVE_RATE / 3600 * _SPOTTED))
-            for text, found in likenesses(model, list(names), talk, _LIKENESSES, among):
-                sound = self._ear.hear(self._material.heard(case, found, random))
-                for one, match in zip(found, Bank(model, [text]).match(sound), strict=True):
-                    if match:
-                        yield one.trial(match, case, text)
-
-    def _names(self, count: int) -> Lexicon:
+    def rare_words(self) -> Iterator[Trial]:
         """Words from the dictionary that nobody is heard to say, not even within other words."""
-        sentences = (item.text for item in self._material.sentences)
-        heard = " ".join(" ".join(self._model.spelling(text)) for text in sentences)
+        heard, names = self._sounds_of(self._material.sentences), Lexicon()
         entries = [*Dictionary().everything().items()]
-        names: Lexicon = {}
-        while len(names) < count:
+        while len(names) < _RARE_WORDS:
             word, ways = entries[self._random.integers(len(entries))]
             if 4 <= len(ways[0]) <= 11 and not any(" ".join(way[:-1]) in heard for way in ways):
                 names[word] = ways
-        return names
+        model, talk = replace(self._model, lexicon=names), self._material.stream("other talk")
+        yield from self._in_talk(model, list(names), talk, "other talk")
 
-    def _trial(
-        self,
-        sound: Sound,
-        texts: list[list[str]],
-        role: str,
-        case: str,
-        said: list[str],
-        group: str,
-    ) -> Iterator[Trial]:
-        phrases = list(dict.fromkeys(" ".join(words) for words in texts if words))
-        if match := phrases and Bank(self._model, phrases).match(sound)[0]:
-            yield Trial.of(match, role, case, " ".join(said), group)
+    def _in_talk(self, model: Model, texts: list[str], talk: Samples, case: str) -> Iterator[Trial]:
+        most = _LIKENESSES if case == "talk" else 2 * _LIKENESSES
+        among = max(most, round(len(talk) / LIVE_RATE / 3600 * _SPOTTED))
+        for text, found in likenesses(model, texts, talk, most, among):
+            sound = self._ear.hear(self._material.heard(case, found, self._random))
+            for one, match in zip(found, Bank(model, [text]).match(sound), strict=True):
+                if match:
+                    yield one.trial(match, case, text)
 
-    def _run(self, size: int) -> tuple[_Said, int, int]:
+    def _trials(self, clip: Samples, tries: Tries, run: _Run, role: str = "command") -> list[Trial]:
+        cases = {" ".join(words): case for case, words in reversed(tries)}
+        if not cases:
+            return []
+        sound = _repeated(self._ear.hear([clip]), len(cases))
+        matches = Bank(self._model, list(cases)).match(sound, [{text} for text in cases])
+        return [
+            Trial(x.kind, role, case, case == "right", run.speaker, x.evidence)
+            for case, x in zip(cases.values(), matches, strict=True)
+            if x
+        ]
+
+    def _sample(self, count: int) -> list[Utterance]:
+        items = self._material.everything
+        chosen = (items[n] for n in self._random.permutation(len(items))[:count])
+        usable = (item for item in chosen if not self._model.unknown_words(item.text))
+        return sorted(usable, key=lambda item: len(item.text))
+
+    def _sounds_of(self, utterances: Sequence[Utterance]) -> str:
+        known = (item.text for item in utterances if not self._model.unknown_words(item.text))
+        return " ".join(" ".join(self._model.spelling(text)) for text in known)
+
+    def _run(self, size: int) -> _Run:
         """Some words in a row, spoken at a pace that a command could have."""
         while True:
             said = self._said[self._random.choice(len(self._said), p=self._shares)]
-            first = int(self._random.integers(max(len(said.words) - size, 0) + 1))
-            run = said.words[first : first + size]
-            spoken = sum(word.end - word.start for word in run)
-            if spoken > max(0.3, 0.2 * len(run)) and run[-1].end - run[0].start < spoken + 0.6:
-                return said, first, first + len(run)
-
-    def _synthetic(self, words: list[str]) -> Samples:
-        number = int(self._random.integers(5))
-        return synthetic_voice(number, self._neighbours, self._random, _ACCENTS).say(words, 0)
+            first = int(self._random.integers(max(len(said.all_words) - size, 0) + 1))
+            times = (run := said._replace(first=first, end=first + size)).times
+            spoken = sum(word.end - word.start for word in times)
+            if max(0.3, 0.2 * len(times)) < spoken > times[-1].end - times[0].start - 0.6:
+                return run
 
     def _pace(self) -> float:
         """People give commands more slowly than they read, and some far more."""
@@ -216,3 +230,13 @@ class Typed:
             self._neighbours.of(words[place - 1], self._random, 2),
             *words[place:],
         ]
+
+
+def _repeated(clip: Sound, count: int) -> Sound:
+    """A batch of one clip so many times. Each copy can then be asked for another text."""
+
+    def repeat(part: torch.Tensor) -> torch.Tensor:
+        return part.expand(count, *part.shape[1:])
+
+    tables = {name: repeat(table) for name, table in clip.tables.items()}
+    return Sound(*map(repeat, clip[:4]), tables)  # type: ignore[call-arg, arg-type]
