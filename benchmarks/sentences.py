@@ -1,6 +1,6 @@
 """Sentences with slots.
 
-python -m benchmarks.sentences [orders] [others] [numbers] [home]
+python -m benchmarks.sentences [orders] [unlisted] [others] [numbers] [home]
 """
 
 import json
@@ -38,6 +38,7 @@ from odessa_torch.model import Model
 
 HOME = ROOT / "configs" / "home.yaml"
 LEVELS = (6, 15, 24) if IS_TUNING else range(6, 25, 3)
+_UNLISTED = frozenset({"latte", "americano", "house", "almond", "twenty", "sweetener", "dark"})
 _NUMBERED = (
     "set the volume to {}",
     "set the kitchen lights to {} percent",
@@ -46,9 +47,13 @@ _NUMBERED = (
 
 
 @cache
-def coffee() -> Model:
+def coffee(without: frozenset[str] = frozenset()) -> Model:
+    """The orders' grammar, less the values that hold one of the words `without`."""
+    document = yaml.safe_load(order_sentences())
+    for own in document["lists"].values():
+        own["values"] = [value for value in own["values"] if without.isdisjoint(value.split())]
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "orders.yaml").write_text(order_sentences(), encoding="utf-8")
+        Path(folder, "orders.yaml").write_text(yaml.safe_dump(document), encoding="utf-8")
         return typed(sentences=(Path(folder, "orders.yaml"),))
 
 
@@ -80,6 +85,19 @@ def orders(with_peer: bool = not IS_TUNING) -> None:
         rows.append(np.mean(outcomes, axis=0))
         row(f"{level} dB", *(f"{cell:.1%}" for cell in rows[-1]))
     row(f"Mean, of {len(outcomes)} orders", *(f"{cell:.1%}" for cell in np.mean(rows, axis=0)))
+
+
+def unlisted() -> None:
+    """Real near misses: orders that are right but for a value which the grammar lacks."""
+    recognizer = Recognizer(coffee(_UNLISTED))
+    table("Kitchen noise", "Orders with an unlisted value: accepted")
+    for level in (9, 24):
+        acted = [
+            bool(recognizer.recognize(audio, LIVE_RATE).intent)
+            for audio, slots in noisy_orders(level)
+            if not _UNLISTED.isdisjoint(" ".join(slots.values()).split())
+        ]
+        row(f"{level} dB", share(sum(acted), len(acted)))
 
 
 def others(files: int = 400) -> None:
@@ -138,6 +156,7 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     parts: dict[str, Callable[[], None]] = {
         "orders": orders,
+        "unlisted": unlisted,
         "others": others,
         "numbers": numbers,
         "home": home,
