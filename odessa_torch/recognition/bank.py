@@ -19,7 +19,7 @@ from odessa_torch.hmm.trellis import Trellis
 from odessa_torch.model import Model
 from odessa_torch.recognition.decision import verified
 from odessa_torch.recognition.evidence import Evidence, Trace, measure
-from odessa_torch.recognition.hearing import HEARD, OWN, PHONES, SUMMARIES, TANDEM, Sound
+from odessa_torch.recognition.hearing import OWN, PHONES, SHARES, SUMMARIES, TANDEM, Sound
 from odessa_torch.recognition.phones import phones_of_rows
 
 _PAUSE = range(14, 90)  # Frames of silence that may be a speaker's hesitation.
@@ -193,7 +193,7 @@ class Bank:
             speech,
             certainty,
             sound.tables[SUMMARIES].cpu().numpy()[rows] if model.tandem else None,
-            sound.tables[HEARD].cpu().numpy()[rows] if self._meant is not None else None,
+            sound.tables[SHARES].cpu().numpy()[rows] if self._meant is not None else None,
             leads / max(model.decoding.margin, 1e-3),
             self._habits[best],
         )

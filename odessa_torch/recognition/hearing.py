@@ -18,7 +18,7 @@ from odessa_torch.hmm.network import Network
 from odessa_torch.model import Model
 from odessa_torch.recognition.phones import phones_of_densities
 
-OWN, TANDEM, PHONES, SUMMARIES, HEARD = "own", "tandem", "phones", "summaries", "heard"
+OWN, TANDEM, PHONES, SUMMARIES, SHARES = "own", "tandem", "phones", "summaries", "shares"
 
 _TANDEM_SCALE = 0.25  # A summary spans many frames, so each frame counts for less than it claims.
 _SOUND, _WORD = 5, 25  # frames to each side
@@ -32,7 +32,7 @@ class Sound(NamedTuple):
     levels: Tensor  # dB
     speech: Tensor  # the probability that the nearest voice is speaking
     certainty: Tensor  # the helper's largest log posterior, which noise lowers
-    # OWN, TANDEM and PHONES as from `Model.scores`, SUMMARIES, and HEARD: each phone's share
+    # OWN, TANDEM and PHONES as from `Model.scores`, SUMMARIES, and each English phone's SHARES
     tables: dict[str, Tensor]
 
     def clip(self, row: int, first: int = 0, end: int | None = None) -> "Sound":
@@ -87,7 +87,7 @@ class Ear:
         scores = _focused(helper, network.scores_from(summaries), lengths)
         posteriors = scores + network.log_priors
         speech, certainty = helper.speech(scores), posteriors.amax(2)
-        tables[HEARD] = exp_(posteriors) @ self._phones
+        tables[SHARES] = exp_(posteriors) @ self._phones
         tables[PHONES] = helper.ratios(scores, features)
         if model.tandem:
             tables[SUMMARIES] = summaries

@@ -39,7 +39,7 @@ KINDS = {
 }
 
 _PHONE_GAIN = 4.0  # It gives the few phones that are not 0 the pull of the other inputs.
-_MERIT_GAIN = 0.1
+_MERIT_GAIN = 0.1  # A sum over many states would start far larger than the other answers.
 _FURTHEST = 5.0  # deviations: no input is taken to lie further from the trials' mean
 
 
