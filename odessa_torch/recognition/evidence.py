@@ -7,6 +7,7 @@ import numpy as np
 _LEAST_HABIT = 1.0  # Takes that match each other even worse earn their phrase no more leniency.
 _BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a score.
 _STRETCHES = np.array([0, 3, 6, 10, 15, 21, 28, 36, 46, 60, 80, 110, 160])  # frames from the phrase
+_NEARBY = slice(2, 8)  # stretches
 _FAINTEST = -35.0  # dB below the phrase
 _LOUD, _SOFT = 5.0, 13.0  # dB below the phrase
 _FLOOR_FRAMES = 10
@@ -105,6 +106,8 @@ def measure(trace: Trace) -> list[Evidence]:
 
     edges = frames[1][by_clip.starts], frames[1][by_clip.starts + by_clip.sizes - 1]
     around, clips = _around(trace, levels, facts["noise"], *edges), _Runs(owners)
+    # A television has quiet moments, so the floor misses it. But it is heard on both sides.
+    facts["surroundings"] = around[:, :, _NEARBY, 0].max(2).min(1).clip(min=facts["noise"])
     return [
         Evidence(
             {name: values[start : start + size] for name, values in states.items()},

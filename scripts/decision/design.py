@@ -42,7 +42,7 @@ SPOKEN = {BIAS: -4.0, "speech": 16.0}
 
 # One changed word is seldom what a long sentence turns on, but it is half of a short command. And
 # in quiet a rejected command only has to be repeated, while in noise it would fail again.
-_LENIENCY = {"length": 1.0, "noise": 0.09}
+_LENIENCY = {"length": 1.0, "surroundings": 0.09}
 
 _PLAIN: Mapping[Question, float] = {"like": 2.0, "whole": 2.0, "ahead": -1.7, "alone": 3.0}
 
