@@ -13,9 +13,10 @@ from benchmarks.voices import speak
 from odessa_torch import Recognizer, load
 from odessa_torch.language.opposites import opposites
 from odessa_torch.recognition.bank import Bank
-from odessa_torch.recognition.decision import Verdict, probability, verifiers
+from odessa_torch.recognition.decision import Verdict, decide, probability, verifiers
 from odessa_torch.recognition.evidence import AROUND, HEARD, MEANT, Evidence
 from odessa_torch.recognition.hearing import Ear, starter
+from odessa_torch.recognition.judge import verdict_on
 from odessa_torch.recognition.phones import ENGLISH
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.recognition.spotter import Peaks, Spotter
@@ -96,6 +97,19 @@ def test_the_spotter_is_viterbi_with_a_free_start(model):
     values = Spotter(model, ["odessa"]).feed(audio, is_last=True)[:, 0]
     (match,) = scorer.matches_among(scorer.hear([audio]), {"odessa"})
     assert max(Peaks(0).feed(values, is_last=True))[1] == pytest.approx(match.end, abs=8)
+
+
+def test_a_wake_word_whose_takes_disagree_must_pass_as_taught_and_as_typed(model):
+    def opinions(model):
+        scorer = PhraseScorer(model)
+        (match,) = scorer.matches_among(scorer.hear([take("odessa")]), {"odessa"})
+        parts = (match.evidence, "tandem"), (match.as_typed, "typed")
+        return verdict_on(match, "wake").log_odds, min(decide(*x, "wake").log_odds for x in parts)
+
+    together, weaker = opinions(model)
+    assert together > weaker
+    together, weaker = opinions(replace(model, habits={"odessa": (-2.0, 2.0)}))
+    assert together <= weaker
 
 
 def test_peaks_do_not_depend_on_the_chunks():

@@ -78,6 +78,10 @@ class Verdict(NamedTuple):
         mean = {q: _TAKES * x + (1 - _TAKES) * typed.answers[q] for q, x in self.answers.items()}
         return Verdict({q: x + _SAFER_TOGETHER.get((role, q), 0.0) for q, x in mean.items()})
 
+    def and_also(self, other: "Verdict") -> "Verdict":
+        """The more doubtful answer to each question."""
+        return Verdict({q: min(x, other.answers[q]) for q, x in self.answers.items()})
+
     def ignoring(self, question: Question) -> "Verdict":
         return Verdict({name: x for name, x in self.answers.items() if name != question})
 

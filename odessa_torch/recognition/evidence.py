@@ -47,6 +47,11 @@ class Evidence(NamedTuple):
     rival: "Evidence | None" = None  # the same for the next best phrase, if both are in English
     in_english: dict[str, float] | None = None  # the facts with the English verifier's ratios
 
+    @property
+    def takes_disagree(self) -> bool:
+        """Whether the phrase's takes hardly matched each other, as when each is another voice."""
+        return not self.facts["no habit"] and self.facts["own habit"] <= _LEAST_HABIT
+
 
 class _Runs:
     """Rows in runs of equal `keys`: a path's steps by state, or states by clip."""

@@ -81,7 +81,10 @@ def verdict_on(match: Match, role: Role) -> Verdict:
     """A taught phrase that is English is also tried as if it were typed."""
     verdict = decide(match.evidence, match.kind, role)
     if match.as_typed:
-        verdict = verdict.beside(decide(match.as_typed, "typed", role), role)
+        typed = decide(match.as_typed, "typed", role)
+        # Takes that do not match each other match much talk, so they earn no allowance.
+        is_strict = role == "wake" and match.evidence.takes_disagree
+        verdict = verdict.and_also(typed) if is_strict else verdict.beside(typed, role)
     return contrasted(verdict, match.contrast.evidence) if match.contrast else verdict
 
 
