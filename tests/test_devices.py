@@ -45,7 +45,7 @@ def test_features_and_scoring_stay_on_the_models_device(on_meta):
     ear = Ear(on_meta)
     with OneDevice():
         sound = ear.hear([take("odessa")[:6_000], take("odessa")[:8_000]])
-    assert len(sound.tables) == 4
+    assert len(sound.tables) == 5
     assert all(table.is_meta for table in sound.tables.values())
 
 
