@@ -51,7 +51,7 @@ KINDS = {
     # Phones tell words apart. Asked about wake words, this verifier only punishes accents.
     "english": Kind(7_000, {"whole": 2.9, "ahead": -1.2}, None, _LENIENCY),
     # The spotter hears only the takes' own Gaussians, which fit worse on another day than in the
-    # trials. They fit talk so badly that a lower gate costs next to nothing.
+    # trials. A lower gate costs a little processor time, and finds more wake words in noise.
     "tandem": Kind(
         2_500,
         {**_PLAIN, "like": 1.0, "whole": 0.0, "alone": 2.0},
