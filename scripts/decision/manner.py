@@ -7,22 +7,14 @@ from numpy.random import Generator
 
 from odessa_torch.audio.generated import household_noise
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
+from odessa_torch.audio.voice import HOP, retimed
 
 _HOP = LIVE_RATE // 80
-_REACH = LIVE_RATE // 150  # samples to each side: together, a low voice's period
 
 
 def stretched(speech: Samples, factor: float) -> Samples:
-    """`factor` times as long at the same pitch, by overlapping pieces where their waves agree."""
-    hops, window = round(len(speech) * factor / _HOP), np.hanning(2 * _HOP + 1)[:-1]
-    source, out = np.pad(speech, (_HOP + _REACH, 6 * _HOP)), np.zeros((hops + 2) * _HOP, np.float32)
-    at = _REACH - _HOP
-    for hop in range(hops + 1):
-        first, sequel = round(hop * _HOP / factor), source[at + _HOP :][: 2 * _HOP]
-        agreement = np.correlate(source[first:][: 2 * (_HOP + _REACH)], sequel)
-        at = first + int(agreement.argmax()) if hop else _REACH
-        out[hop * _HOP :][: 2 * _HOP] += window * source[at:][: 2 * _HOP]
-    return out[_HOP:-_HOP]
+    """`factor` times as long, at the same pitch."""
+    return retimed(speech, np.arange(0, len(speech) / LIVE_RATE, HOP / factor), LIVE_RATE)
 
 
 def with_pause(speech: Samples, random: Generator) -> Samples:
