@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -66,16 +67,19 @@ def peer() -> Listener:
 
 
 def load(minutes: int = 20) -> None:
-    """The processor time that unbroken talk takes."""
-    talk, shares = background()[: minutes * 60 * LIVE_RATE], []
+    """The processor time that unbroken talk takes. The listeners take turns, two minutes each."""
+    talk = background()[: minutes * 60 * LIVE_RATE]
     table("Listener", "Share of a core", "Less than PocketSphinx")
     models = {"Enrolled": enrolled(phrase_sets()[0][0]), "Starter": starter()}
     listeners = {name: odessa_listener(model) for name, model in models.items()}
-    for name, listen in ({"PocketSphinx": peer()} | listeners).items():
+    listeners = {"PocketSphinx": peer()} | listeners
+    shares = dict.fromkeys(listeners, 0.0)
+    for part, name in product(np.array_split(talk, minutes // 2), listeners):
         began = time.process_time()
-        listen(talk)
-        shares.append((time.process_time() - began) / (minutes * 60))
-        row(name, f"{shares[-1]:.2%}", f"{shares[0] / shares[-1]:.1f}x" * (len(shares) > 1))
+        listeners[name](part)
+        shares[name] += (time.process_time() - began) / (minutes * 60)
+    for name, own in shares.items():
+        row(name, f"{own:.2%}", f"{shares['PocketSphinx'] / own:.1f}x" * (name in models))
 
 
 def memory(hours: int = 5) -> None:

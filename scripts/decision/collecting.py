@@ -19,9 +19,10 @@ from scripts.decision.households import household
 from scripts.decision.material import Material, Trial
 from scripts.decision.neighbours import Neighbours
 from scripts.decision.typed import Typed
-from scripts.decision.voices import real_voices, synthetic_voice
+from scripts.decision.voices import real_family, real_voices, synthetic_family, synthetic_voice
 
 _COMMAND_PARTS, _WAKE_PARTS, _SYNTHETIC_VOICES = 8, 4, 18
+_REAL_FAMILIES, _SYNTHETIC_FAMILIES = 20, 6
 
 Part = Callable[[Generator], Iterable[Trial]]
 
@@ -58,8 +59,15 @@ def _parts(material: Material) -> Iterator[tuple[str, Part]]:
     for number in range(_WAKE_PARTS):
         yield f"typed-wakes-{number}", typed(Typed.wakes)
     yield "typed-rare-words", typed(Typed.rare_words)
-    for number, voice in enumerate(real_voices(material, np.random.default_rng(0))):
+    voices = list(real_voices(material, np.random.default_rng(0)))
+    for number, voice in enumerate(voices):
         yield f"taught-real-{number}", partial(household, voice, material)
+    for number in range(_REAL_FAMILIES):
+        voice = real_family(voices, np.random.default_rng(number))
+        yield f"taught-real-family-{number}", partial(household, voice, material)
+    for number in range(_SYNTHETIC_FAMILIES):
+        voice = synthetic_family(neighbours, np.random.default_rng(number))
+        yield f"taught-synthetic-family-{number}", partial(household, voice, material)
     for number in range(_SYNTHETIC_VOICES):
         voice = synthetic_voice(number, neighbours, np.random.default_rng(number))
         yield f"taught-synthetic-{number}", partial(household, voice, material)

@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from odessa_torch.audio.files import wav_bytes
 from odessa_torch.audio.types import LIVE_RATE, Samples
+from odessa_torch.audio.voice import higher
 from odessa_torch.config import load_recipe
 from odessa_torch.model import Model
 from odessa_torch.recognition.bank import Match
@@ -23,8 +24,10 @@ from scripts.decision.material import Material, Trial, likenesses, spotted
 from scripts.decision.voices import GUEST, Voice
 
 _TALK_MINUTES = {"talk": 4, "other talk": 10}
-_LONGER_SEARCH = 3  # times as much other talk for the default model, which must wake most seldom
 _LIKENESSES = 10
+# The default model must wake most seldom, so more talk is searched for it and more places judged.
+_LONGER_SEARCH, _MORE_LIKENESSES = 6, 3
+_SPOTTED = 200  # places in an hour of talk that pass the gate
 _GUESTS = 0.2  # a share of the sayings
 
 
@@ -38,7 +41,7 @@ class _Saying(NamedTuple):
 def household(voice: Voice, material: Material, random: Generator) -> Iterator[Trial]:
     phrases = _vocabulary(voice, random)
     said = [*_sayings(voice, phrases, random)]
-    clips = [material.staged(one.speech, random, _pace(random)) for one in said]
+    clips = [_on_another_day(one.speech, material, random) for one in said]
     for _ in range(6):
         said += [_Saying("talk", "", clips[0]), _Saying("noise", "", clips[0])]
         clips += [material.staged(material.excerpt(random.uniform(0.5, 2), random), random)]
@@ -62,9 +65,13 @@ def household(voice: Voice, material: Material, random: Generator) -> Iterator[T
         yield from _in_talk(scorer, wakes, voice, material, random)
 
 
-def _pace(random: Generator) -> float:
-    """People vary more from day to day than within one sitting."""
-    return random.lognormal(0, 0.2) if random.random() < 0.5 else 1.0
+def _on_another_day(speech: Samples, material: Material, random: Generator) -> Samples:
+    """People vary more in pace and pitch from day to day than within one sitting."""
+    pace = random.lognormal(0, 0.2) if random.random() < 0.5 else 1.0
+    if random.random() < 0.3:
+        pitch = random.lognormal(0, 0.15)
+        speech, pace = higher(speech, pitch, LIVE_RATE), pace * pitch
+    return material.staged(speech, random, pace)
 
 
 def _vocabulary(voice: Voice, random: Generator) -> list[str]:
@@ -162,16 +169,18 @@ def _in_talk(
             word = np.r_[talk * (word.std() / (talk.std() + 1e-6)), word]
         if number or random.random() < 0.5:
             word = material.with_more(word, random)
-        clip = material.staged(word, random, _pace(random))
+        clip = _on_another_day(word, material, random)
         for match in matches(text, [clip]):
             trial = Trial.of(match, "wake", "right", text, voice.name)
             yield trial._replace(spotted=spotted(scorer.model, text, clip), setting=setting)
     wakes = [text for text in wakes if " " in text or not voice.is_everyday]
     for case, minutes in _TALK_MINUTES.items() if wakes else ():
-        if case == "other talk" and scorer.model.tandem:
-            minutes *= _LONGER_SEARCH
+        most = among = _LIKENESSES
+        if scorer.model.tandem:
+            minutes, most = minutes * _LONGER_SEARCH, most * _MORE_LIKENESSES
+            among = minutes * _SPOTTED // 60
         talk = material.excerpt(60.0 * minutes, random, case)
-        for text, found in likenesses(scorer.model, wakes, talk, _LIKENESSES, _LIKENESSES):
+        for text, found in likenesses(scorer.model, wakes, talk, most, among):
             clips = material.heard(case, found, random)
             for one, match in zip(found, matches(text, clips), strict=False):
                 yield one.trial(match, case, voice.name)

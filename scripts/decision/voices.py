@@ -25,10 +25,13 @@ from scripts.decision.material import Material
 from scripts.decision.neighbours import Neighbours
 
 _LANGUAGES = ("de", "fr", "es", "pl", "tr", "hi", "sv", "en-us")
+_FLITES = ("slt", "awb", "kal16")
 _VARIANTS = ("m1", "m3", "m7", "f1", "f2", "f4")
 _AUDIBLE = 0.5  # The starter's score of a take that really holds its word.
 _BLENDED = 0.45  # a share of the near misses
 _WORD_BY_WORD = 0.2  # a share of the takes
+
+_TAKES_EACH = {2: 3, 3: 3, 5: 1}  # by the size of a family
 
 GUEST = -1
 
@@ -109,17 +112,51 @@ def _real_voice(
     return Voice(name, known, takes, say, alike, is_forwards)
 
 
+def real_family(voices: Sequence[Voice], random: Generator) -> Voice:
+    """Some of the speakers who know every word, all forwards or all backwards."""
+    words, is_forwards = max((voice.words for voice in voices), key=len), random.random() < 0.4
+    able = [x for x in voices if (set(x.words), x.is_everyday) == (set(words), is_forwards)]
+    members = random.choice(len(able), random.choice(list(_TAKES_EACH)), replace=False)
+
+    def alike(word: str) -> str:
+        return str(random.choice([other for other in words if other != word]))
+
+    return _family([able[number] for number in members], random)._replace(alike=alike)
+
+
+def synthetic_family(neighbours: Neighbours, random: Generator) -> Voice:
+    """Only espeak-ng has other languages than English."""
+    size, language = random.choice(list(_TAKES_EACH)), str(random.choice(_LANGUAGES))
+    is_english = random.random() < 0.5
+    numbers = random.permutation(6)[:size].tolist() if is_english else [len(_FLITES)] * size
+    languages = ["en-us" if is_english else language]
+    return _family([synthetic_voice(n, neighbours, random, languages) for n in numbers], random)
+
+
+def _family(members: Sequence[Voice], random: Generator) -> Voice:
+    """People who teach one model by turns. Such a model fits a stranger's talk better too."""
+    takes = _TAKES_EACH[len(members)] * len(members)
+
+    def say(words: list[str], take: int) -> Samples:
+        if 0 <= take < takes:
+            return members[take % len(members)].say(words, take // len(members))
+        member = members[random.integers(len(members))]
+        return member.say(words, GUEST if take == GUEST else member.takes)
+
+    return members[0]._replace(name=" ".join(x.name for x in members), takes=takes, say=say)
+
+
 def synthetic_voice(
     number: int, neighbours: Neighbours, random: Generator, languages: Sequence[str] = _LANGUAGES
 ) -> Voice:
-    flites, language = ("slt", "awb", "kal16"), random.choice(languages)
-    own = (*flites, "", "", "")[number % 6], f"{language}+{random.choice(_VARIANTS)}"
+    language = random.choice(languages)
+    own = (*_FLITES, "", "", "")[number % 6], f"{language}+{random.choice(_VARIANTS)}"
 
     def say(words: list[str], take: int) -> Samples:
         flite, espeak = own
         if take == GUEST:
             flite, espeak = (
-                flite and random.choice(flites),
+                flite and random.choice(_FLITES),
                 f"{language}+{random.choice(_VARIANTS)}",
             )
         pace, pitch = random.lognormal(0.1, 0.1), random.lognormal(0, 0.08)
