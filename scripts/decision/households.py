@@ -13,7 +13,6 @@ from numpy.random import Generator
 
 from odessa_torch.audio.files import wav_bytes
 from odessa_torch.audio.types import LIVE_RATE, Samples
-from odessa_torch.audio.voice import higher
 from odessa_torch.config import load_recipe
 from odessa_torch.model import Model
 from odessa_torch.recognition.bank import Match
@@ -21,6 +20,7 @@ from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.training.pipeline import train_model
 from scripts.decision.manner import one_after_another
 from scripts.decision.material import Material, Trial, likenesses, spotted
+from scripts.decision.prosody import higher
 from scripts.decision.voices import GUEST, Voice
 
 _TALK_MINUTES = {"talk": 4, "other talk": 10}

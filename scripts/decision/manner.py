@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from odessa_torch.audio.generated import household_noise
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
-from odessa_torch.audio.voice import HOP, retimed
+from scripts.decision.prosody import HOP, retimed
 
 _HOP = LIVE_RATE // 80
 

@@ -14,7 +14,6 @@ from torch import Tensor
 from odessa_torch.audio.augment import Augmenter
 from odessa_torch.audio.resample import sped_up
 from odessa_torch.audio.types import Samples
-from odessa_torch.audio.voice import higher, retimed
 from odessa_torch.features import FRAME_RATE, FeatureSettings, FrontEnd
 from odessa_torch.hmm.graph import Ints
 from odessa_torch.model import Model
@@ -26,9 +25,7 @@ UNLABELLED = -100
 
 _CUT_UP, _WITHOUT_SPEECH = 0.5, 0.04  # shares of the scenes
 _LONG_PAUSES = 0.07  # a share of the pauses: noise must stay silence once the voice has faded
-_RETIMED, _REPITCHED = 0.7, 0.3  # shares of the pieces of speech
-_VOWEL_RANGE_DB = 20.0  # A unit this far below the loudest stretches as little as any.
-_FEW_WORDS, _MANY_WORDS = 8, 20
+_MOST_WORDS = 8
 _KEPT_SILENCE = 30  # frames of a clip's own, to each side of its words
 _FOLLOWED = 100  # Frames after the main voice in which another can be told from it.
 
@@ -56,14 +53,22 @@ class Scenes:
         """Features (scenes, FRAMES, dimensions) and their densities."""
         scenes = [self._scene(np.random.default_rng(seed)) for seed in seeds]
         front_end = self._front_ends[sum(seeds[0]) % 2]  # as a stream is heard, or as a clip is
-        features, _ = front_end.of_clips([samples for samples, _ in scenes])
-        labels = np.stack([labels for _, labels in scenes])
-        return features, torch.as_tensor(labels, device=features.device)
+        features, lengths = front_end.of_clips([samples for samples, _ in scenes])
+        # Stretching the frames to one length changes the pace, and leaves the pitch alone.
+        places = torch.linspace(0, 1, FRAMES) * (lengths[:, None] - 1)
+        nearest = places.round().long().numpy()
+        labels = np.stack([own[row] for (_, own), row in zip(scenes, nearest, strict=True)])
+        places = places.to(features.device)[..., None].expand(-1, -1, features.shape[2])
+        before, after = (features.gather(1, at.long()) for at in (places, places.ceil()))
+        return before.lerp(after, places.frac()), torch.as_tensor(labels, device=features.device)
 
     def _scene(self, random: Generator) -> tuple[Samples, Ints]:
-        settings, kind = self._augmenter.settings, random.random()
-        samples = np.zeros(FRAMES * self._hop + self._overhang, np.float32)
-        labels, talk = np.full(FRAMES, self._silence // 2), None
+        settings = self._augmenter.settings
+        # Commands are said more slowly than books are read.
+        pace = np.exp(settings.speed * random.triangular(-4, 0, 1) * (random.random() < 0.7))
+        frames, kind = round(FRAMES * pace), random.random()
+        samples = np.zeros(frames * self._hop + self._overhang, np.float32)
+        labels, talk = np.full(frames, self._silence // 2), None
         has_talk = random.random() < settings.talk
         if kind > _WITHOUT_SPEECH:
             # A soft word after a loud one is speech too, unless another voice runs under both.
@@ -71,7 +76,7 @@ class Scenes:
         spoken = labels >= self._silence
         if has_talk and spoken.any():
             talk = self._recordings.read(self._pick(random))
-            steps = np.arange(FRAMES)
+            steps = np.arange(frames)
             last = np.maximum.accumulate(np.where(spoken, steps, -FRAMES))
             labels[steps - last > _FOLLOWED] = UNLABELLED
         return self._augmenter.surround(samples, 1.0, random, talk), labels
@@ -100,13 +105,14 @@ class Scenes:
         return int(self._spoken_before.searchsorted(frame, "right"))
 
     def _piece(self, number: int, cut_up: bool, random: Generator) -> tuple[Samples, Ints]:
-        """A run of a clip's words, and the density of each frame."""
+        """All of a clip's words or a run of them, at another speed and pitch."""
         path, hop = self._alignments[number], self._hop
         edges = np.r_[np.flatnonzero(path.word_begins), len(path.rows)]
         is_word = path.rows[edges[:-1]] >= self._silence
         words = np.flatnonzero(is_word)
-        count = min(int(random.integers(1, _FEW_WORDS + 1)) if cut_up else _MANY_WORDS, len(words))
-        words = words[random.integers(len(words) - count + 1) :][:count]
+        if cut_up:
+            count = min(int(random.integers(1, _MOST_WORDS + 1)), len(words))
+            words = words[random.integers(len(words) - count + 1) :][:count]
         low, high = words[0], words[-1] + 1
         first, end = edges[low], edges[high]
         lead = min(first - edges[low - 1], _KEPT_SILENCE) if low and not is_word[low - 1] else 0
@@ -116,7 +122,7 @@ class Scenes:
         labels = np.pad(labels, (lead, tail), constant_values=self._silence // 2)
 
         # A frame's own samples are those at the middle of its window.
-        middle = self._overhang // 2
+        middle, speed = self._overhang // 2, self._augmenter.speed(random)
         sound = self._recordings.read(
             number, (first - lead) * hop + middle, (end + tail) * hop + middle
         )
@@ -124,29 +130,6 @@ class Scenes:
         for edge, silent in ((sound, lead), (sound[::-1], tail)):
             fade = edge[: hop * (1 + silent // 2)]
             fade *= np.linspace(0, 1, len(fade), dtype=np.float32)
-        begins = np.r_[0, lead + np.flatnonzero(path.unit_begins[first:end]), len(labels) - tail]
-        sound, source = self._restyled(sound, np.unique(begins[begins < len(labels)]), random)
-        return np.pad(sound, (middle, 0)), labels[source.clip(max=len(labels) - 1)]
-
-    def _restyled(self, sound: Samples, begins: Ints, random: Generator) -> tuple[Samples, Ints]:
-        """In another voice and at another pace, with the frame that each new frame comes from.
-
-        People call a command more slowly and at a higher pitch than they read a book, and they
-        draw out its vowels most. So each unit, from its frame in `begins`, stretches by its level.
-        """
-        amount, rate = self._augmenter.settings.speed, self._augmenter.rate
-        frames = np.pad(sound, (0, -len(sound) % self._hop)).reshape(-1, self._hop)
-        edges = np.r_[begins[begins < len(frames)], len(frames)]
-        powers = np.add.reduceat(np.square(frames).sum(1), edges[:-1]) / np.diff(edges) + 1e-9
-        vowels = (1 + 10 * np.log10(powers / powers.max()) / _VOWEL_RANGE_DB).clip(min=0)
-        slowness = amount * random.triangular(-1, 0, 4) * (random.random() < _RETIMED)
-        stretches = np.exp(slowness * (0.4 + vowels * random.uniform(0.4, 1.6, len(vowels))))
-
-        speed, pitch = self._augmenter.speed(random), 1.0
         sound = sped_up(sound, speed)
-        if amount and random.random() < _REPITCHED:
-            sound = higher(sound, pitch := np.exp(amount * random.uniform(-1, 3)), rate)
-        moved = np.r_[0, (np.diff(edges) * stretches).cumsum()] / speed
-        source = np.interp(np.arange(0, moved[-1], 0.5), moved, edges)  # each start and middle
-        sound = retimed(sound, source[::2] / (speed * pitch * FRAME_RATE), rate)
-        return sound, source[1::2].astype(int)
+        source = ((np.arange(len(sound) // hop) + 0.5) * speed).astype(int)
+        return np.pad(sound, (middle, 0)), labels[source.clip(max=len(labels) - 1)]

@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose
 
 from odessa_torch.audio.augment import Augmenter, AugmentSettings
 from odessa_torch.audio.files import wav_bytes
-from odessa_torch.audio.voice import HOP, higher, retimed
 from odessa_torch.recognition.hearing import starter
 from odessa_torch.training.networks.alignments import align
 from odessa_torch.training.networks.recordings import Recordings
 from odessa_torch.training.networks.scenes import FRAMES, Scenes
+from scripts.decision.prosody import HOP, higher, retimed
 from tests.helpers import RATE, take
 
 PITCH, FORMANT = 125, 1_500
