@@ -130,7 +130,7 @@ def test_short_and_long_wake_words_are_made_equally_safe():
     random, sizes = np.random.default_rng(0), np.repeat([2.0, 3.0], 5_000)
     rows = [{"called": random.normal(-2 * size), "size": size} for size in sizes.tolist()]
     answers, counts = [row["called"] for row in rows], random.integers(1, 3, len(rows))
-    weights = equally_safe(answers, {"size": sizes}, counts, allowed=[0.02] * len(rows))
+    weights = equally_safe(answers, sizes, counts, allowed=[0.02] * len(rows))
     false_wakes = (counts * (log_odds(rows, {"like": weights}) > 0)).reshape(2, -1).sum(1)
     assert false_wakes == pytest.approx([100, 100], abs=30)
 

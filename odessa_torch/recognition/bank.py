@@ -196,17 +196,12 @@ class Bank:
             sound.tables[SHARES].cpu().numpy()[rows] if self._meant is not None else None,
             leads / max(model.decoding.margin, 1e-3),
             self._habits[best],
-            self._spread,
         )
 
     @cached_property
     def _habits(self) -> np.ndarray:
         unknown = (np.nan, np.nan)
         return np.array([self.model.habits.get(text, unknown) for text in self.texts])
-
-    @cached_property
-    def _spread(self) -> float:
-        return float(self.model.tandem.variances.mean().log()) if self.model.tandem else 0.0
 
     @cached_property
     def _centres(self) -> np.ndarray | None:

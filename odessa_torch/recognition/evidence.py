@@ -38,7 +38,6 @@ class Trace(NamedTuple):
     heard: np.ndarray | None
     leads: np.ndarray  # (batch,) over the rival, in margins
     habits: np.ndarray  # (batch, 2): the usual scores of the user's held-out takes, or NaN
-    spread: float  # the log variance of the takes' summaries, which grows with each voice in them
 
 
 class Evidence(NamedTuple):
@@ -108,7 +107,6 @@ def measure(trace: Trace) -> list[Evidence]:
         states[MEANT] = trace.meant[path[by_state.starts]]
         states[HEARD] = by_state.mean(trace.heard[frames]).astype(np.float32)
     facts["own habit"], facts["tandem habit"] = np.nan_to_num(trace.habits.clip(_LEAST_HABIT)).T
-    facts["spread"] = np.full(len(pace), trace.spread)
     facts |= {"no habit": np.isnan(trace.habits[:, 0]), "lead": np.arcsinh(trace.leads).clip(-4, 4)}
 
     edges = frames[1][by_clip.starts], frames[1][by_clip.starts + by_clip.sizes - 1]

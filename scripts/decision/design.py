@@ -25,7 +25,6 @@ class Waking(NamedTuple):
     hours_to_a_false_wake: float
     lost_at_the_gate: float  # the share of accepted wake words that the spotter may miss
     gate_allowance: float = 0.0
-    traits: tuple[str, ...] = ("size",)  # the facts of a wake word that its threshold follows
 
 
 class Kind(NamedTuple):

@@ -13,7 +13,6 @@ from scripts.decision.material import Trial
 Numbers = Sequence[Mapping[str, float]]
 
 _BATCH = 256
-_ENOUGH = 100  # false wakes. Slopes are found where so many pass, since a handful cannot show one.
 
 
 def numbers(verifier: Verifier, trials: Sequence[Trial]) -> Numbers:
@@ -54,7 +53,7 @@ def _waking(verifier: Verifier, aims: Waking, trials: Sequence[Trial]) -> tuple[
     for _ in range(2):
         like = equally_safe(
             [row["called"] - _needed(Verdict.of(row, {"whole": whole}).log_odds) for row in rows],
-            {name: [row[name] for row in rows] for name in aims.traits},
+            [row["size"] for row in rows],
             [trial.stands_for * (trial.spotted > gate) for trial in in_talk],
             [trial.hours / aims.hours_to_a_false_wake for trial in in_talk],
         )
@@ -85,28 +84,20 @@ def _needed(other: float) -> float:
 
 def equally_safe(
     answers: Sequence[float],
-    traits: Mapping[str, Sequence[float]],
+    sizes: Sequence[float],
     counts: Sequence[int],
     allowed: Sequence[float],
 ) -> dict[str, float]:
-    """A threshold, linear in the phrase's `traits`, that lets sum(`allowed`) of talk pass.
+    """A threshold, along a line in the phrase's size, that lets sum(`allowed`) of talk pass.
 
     Each answer stands for its count of places in talk. This is a quantile regression. At its
-    minimum, short and long words both pass at that rate, and likewise for each other trait.
+    minimum, short and long words both pass at that rate.
     """
-    heard, count, shares = map(np.array, (answers, counts, allowed))
-    values, often = np.array([*traits.values()]), shares * max(1, _ENOUGH / shares.sum())
-
-    def shift(tilts: np.ndarray, passing: float) -> float:
-        order = np.argsort(-(moved := heard + tilts @ values))
-        return -float(moved[order[count[order].cumsum().searchsorted(passing, side="right")]])
-
-    def cost(tilts: np.ndarray) -> float:
-        added = tilts @ values + shift(tilts, often.sum())
-        return float(count @ (heard + added).clip(min=0) - often @ added + np.abs(tilts).sum())
-
-    tilts = np.zeros(len(traits))
-    for axis in [*np.eye(len(traits))] * 3:
-        tilts = min((tilts * (1 - axis) + x * axis for x in np.linspace(-10, 10, 81)), key=cost)
-    weights = dict(zip(traits, tilts.tolist(), strict=True))
-    return {BIAS: round(shift(tilts, shares.sum()), 3), "called": 1, **weights}
+    heard, size, count, shares = map(np.array, (answers, sizes, counts, allowed))
+    best = (np.inf, 0.0, 0.0)
+    for tilt in np.linspace(-10, 10, 81).tolist():
+        order = np.argsort(-(moved := heard + tilt * size))
+        shift = -moved[order[count[order].cumsum().searchsorted(shares.sum(), side="right")]]
+        cost = count @ (moved + shift).clip(min=0) - shares @ (tilt * size + shift)
+        best = min(best, (float(cost) + abs(tilt), tilt, float(shift)))
+    return {BIAS: round(best[2], 3), "called": 1, "size": best[1]}

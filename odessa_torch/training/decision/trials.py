@@ -71,7 +71,11 @@ def habits(trials: Sequence[Trial]) -> dict[str, tuple[float, ...]]:
 
 
 def in_english(folds: Folds, helper: Model) -> tuple[str, ...]:
-    """The taught phrases whose takes the phone model accepts from their spelling alone."""
+    """The taught phrases whose takes the phone model knows from their spelling alone.
+
+    An accent may spoil a part of each take. The phrase then still needs the spelling's guard
+    against its opposite, so only the likeness of the whole is asked for.
+    """
     texts = [text for text in folds.model.phrases if not helper.unknown_words(text)]
     if not texts:
         return ()
@@ -82,7 +86,7 @@ def in_english(folds: Folds, helper: Model) -> tuple[str, ...]:
         for clip, matches in zip(group, scorer.matches(sound), strict=True):
             text = folds.examples.utterances[clip.take].text
             own = [verdict_on(match, "command") for match in matches if match.text == text]
-            found.append((text, any(verdict.log_odds > 0 for verdict in own)))
+            found.append((text, any(verdict.ignoring("whole").log_odds > 0 for verdict in own)))
     said = Counter(ranks.concatenate(found))
     return tuple(text for text in texts if said[text, True] > said[text, False])
 
