@@ -1,6 +1,6 @@
 """What is acted on that nobody taught, at default settings.
 
-python -m benchmarks.rejection [untaught] [arabic] [near] [talk]
+python -m benchmarks.rejection [untaught] [arabic] [near] [talk] [family]
 """
 
 import sys
@@ -124,9 +124,24 @@ def talk() -> None:
     row("Enrolled wake words in `talk/`", f"{sum(counts)} in {hours:.0f} h: {counts}", "")
 
 
+def family() -> None:
+    """Three Arabic speakers teach one wake word together, with five takes each."""
+    audio, takes = np.concatenate([*readable(talk_files(not IS_TUNING))]), corpus("arabic/all.csv")
+    for word in ("open", "options"):
+        groups = [
+            [item for item in takes if (item.text, item.speaker) == (word, str(speaker))]
+            for speaker in ((1, 2, 3) if IS_TUNING else (11, 12, 13))
+        ]
+        listen = odessa_listener(enrolled([x for own in groups for x in own[:5]], 15, word))
+        clips = readable([item.path for own in groups for item in own[5:]])
+        woke = [wakes(listen, np.pad(clip, LIVE_RATE)) > 0 for clip in clips]
+        false = f"{wakes(listen, audio)} in {len(audio) / LIVE_RATE / 3600:.0f} h"
+        row(f"The Arabic for {word!r}, from three voices", false, share(sum(woke), len(woke)))
+
+
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    parts = {"untaught": untaught, "arabic": arabic, "near": near, "talk": talk}
+    parts = {"untaught": untaught, "arabic": arabic, "near": near, "talk": talk, "family": family}
     table("Work", "Untaught, and acted on", "Taught")
     for part in wanted(list(parts), sys.argv[1:]):
         parts[part]()

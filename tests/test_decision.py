@@ -99,17 +99,17 @@ def test_the_spotter_is_viterbi_with_a_free_start(model):
     assert max(Peaks(0).feed(values, is_last=True))[1] == pytest.approx(match.end, abs=8)
 
 
-def test_a_wake_word_whose_takes_disagree_must_pass_as_taught_and_as_typed(model):
-    def opinions(model):
-        scorer = PhraseScorer(model)
+def test_takes_and_spelling_vouch_for_a_wake_word_only_as_far_as_the_takes_are_alike(model):
+    def allowance(habit):
+        scorer = PhraseScorer(replace(model, habits={"odessa": (3.0, habit)}))
         (match,) = scorer.matches_among(scorer.hear([take("odessa")]), {"odessa"})
         parts = (match.evidence, "tandem"), (match.as_typed, "typed")
-        return verdict_on(match, "wake").log_odds, min(decide(*x, "wake").log_odds for x in parts)
+        taught, spelt = (decide(*part, "wake").answers["like"] for part in parts)
+        return verdict_on(match, "wake").answers["like"] - (2 * taught + spelt) / 3
 
-    together, weaker = opinions(model)
-    assert together > weaker
-    together, weaker = opinions(replace(model, habits={"odessa": (-2.0, 2.0)}))
-    assert together <= weaker
+    none, least, some, most, full = map(allowance, (-2.0, 1.0, 2.5, 4.0, 5.0))
+    assert (none, least, 2 * some, most) == pytest.approx((0, 0, full, full), abs=1e-4)
+    assert full > 2
 
 
 def test_peaks_do_not_depend_on_the_chunks():
@@ -200,7 +200,7 @@ def test_a_match_and_its_rival_have_opposite_merits():
     texts = ["turn on the lights", "turn off the lights"]
     sound = Ear(model).hear([take(texts[0])])
     matches = (Bank(model, texts).match(sound, {text})[0] for text in texts)
-    on, off = (match.evidence.in_english["merit"] for match in matches)
+    on, off = (match.evidence.second["merit"] for match in matches)
     assert on == pytest.approx(-off, abs=1e-3)
     assert on > 1
 

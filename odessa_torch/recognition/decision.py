@@ -33,10 +33,12 @@ Weights = Mapping[Question, Mapping[str, float]]
 
 WEIGHTS, VERIFIERS = SHIPPED / "decision.json", SHIPPED / "verifiers.safetensors"
 BIAS = "bias"
+SECOND = {"typed": "english", "tandem": "waking"}
+"""Some kinds have a second verifier, which takes over the questions that it has weights for."""
 
 _TAKES = 2 / 3  # their share of a verdict, beside that of the spelling
 # The log odds by which two opinions may fall short of what one needs.
-_SAFER_TOGETHER = {("wake", "like"): 3.0, ("wake", "whole"): 2.0, ("command", "whole"): 1.0}
+_SAFER_TOGETHER = {("wake", "like"): 3.5, ("wake", "whole"): 2.0, ("command", "whole"): 1.0}
 
 
 class Fitted(NamedTuple):
@@ -70,37 +72,35 @@ class Verdict(NamedTuple):
     def doubt(self) -> Question:
         return min(self.answers, key=self.answers.__getitem__)
 
-    def beside(self, typed: "Verdict", role: Role) -> "Verdict":
+    def beside(self, typed: "Verdict", role: Role, narrowness: float) -> "Verdict":
         """Two opinions of the same sound share too much to be added up, so this is a mean.
 
         Each is strict enough to stand alone, but talk or a near miss seldom fools both at once.
+        That holds for talk only as far as the takes are narrow. A model that has learned many
+        voices is fooled by the same talk as the spelling is.
         """
+        share = narrowness if role == "wake" else 1.0
         mean = {q: _TAKES * x + (1 - _TAKES) * typed.answers[q] for q, x in self.answers.items()}
-        return Verdict({q: x + _SAFER_TOGETHER.get((role, q), 0.0) for q, x in mean.items()})
-
-    def and_also(self, other: "Verdict") -> "Verdict":
-        """The more doubtful answer to each question."""
-        return Verdict({q: min(x, other.answers[q]) for q, x in self.answers.items()})
+        return Verdict({q: x + share * _SAFER_TOGETHER.get((role, q), 0) for q, x in mean.items()})
 
     def ignoring(self, question: Question) -> "Verdict":
         return Verdict({name: x for name, x in self.answers.items() if name != question})
 
 
 def verified(evidence: Sequence[Evidence], kind: str) -> list[Evidence]:
-    """With the verifier's ratios among the facts, as `decide` needs them."""
+    """With the verifiers' ratios among the facts, as `decide` needs them."""
     rows = verifiers()[kind].numbers(evidence)
     found = [one._replace(facts=row) for one, row in zip(evidence, rows, strict=True)]
-    if MEANT not in evidence[0].states:
+    if kind not in SECOND or (KINDS[SECOND[kind]].has_phones and MEANT not in evidence[0].states):
         return found
-    rows = verifiers()["english"].numbers(evidence)
-    return [one._replace(in_english=row) for one, row in zip(found, rows, strict=True)]
+    rows = verifiers()[SECOND[kind]].numbers(evidence)
+    return [one._replace(second=row) for one, row in zip(found, rows, strict=True)]
 
 
 def decide(evidence: Evidence, kind: str, role: Role) -> Verdict:
-    """The English verifier answers the questions that it has weights for."""
     answers = Verdict.of(evidence.facts, getattr(shipped()[kind], role)).answers
-    if evidence.in_english:
-        answers |= Verdict.of(evidence.in_english, getattr(shipped()["english"], role)).answers
+    if evidence.second:
+        answers |= Verdict.of(evidence.second, getattr(shipped()[SECOND[kind]], role)).answers
     return Verdict(answers)
 
 

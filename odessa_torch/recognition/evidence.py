@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 _LEAST_HABIT = 1.0  # Takes that match each other even worse earn their phrase no more leniency.
+_ONE_VOICE = 4.0  # the tandem habit of takes that one person says alike
 _BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a score.
 _STRETCHES = np.array([0, 3, 6, 10, 15, 21, 28, 36, 46, 60, 80, 110, 160])  # frames from the phrase
 _NEARBY = slice(2, 8)  # stretches
@@ -45,12 +46,14 @@ class Evidence(NamedTuple):
     around: np.ndarray  # (2, stretches, 4): what is heard before the phrase, and after it
     facts: dict[str, float]  # of the whole. The verifier adds its ratios.
     rival: "Evidence | None" = None  # the same for the next best phrase, if both are in English
-    in_english: dict[str, float] | None = None  # the facts with the English verifier's ratios
+    second: dict[str, float] | None = None  # the facts with a second verifier's ratios
 
     @property
-    def takes_disagree(self) -> bool:
-        """Whether the phrase's takes hardly matched each other, as when each is another voice."""
-        return not self.facts["no habit"] and self.facts["own habit"] <= _LEAST_HABIT
+    def narrowness(self) -> float:
+        """1 if the phrase's takes are all alike, and 0 if they differ as many voices do."""
+        if self.facts["no habit"]:
+            return 1.0
+        return min((self.facts["tandem habit"] - _LEAST_HABIT) / (_ONE_VOICE - _LEAST_HABIT), 1.0)
 
 
 class _Runs:

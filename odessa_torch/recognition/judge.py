@@ -82,9 +82,7 @@ def verdict_on(match: Match, role: Role) -> Verdict:
     verdict = decide(match.evidence, match.kind, role)
     if match.as_typed:
         typed = decide(match.as_typed, "typed", role)
-        # Takes that do not match each other match much talk, so they earn no allowance.
-        is_strict = role == "wake" and match.evidence.takes_disagree
-        verdict = verdict.and_also(typed) if is_strict else verdict.beside(typed, role)
+        verdict = verdict.beside(typed, role, match.evidence.narrowness)
     return contrasted(verdict, match.contrast.evidence) if match.contrast else verdict
 
 

@@ -30,10 +30,13 @@ class Reading(NamedTuple):
     has_phones: bool = False  # With them, it also weighs a match against its rival's.
 
 
+_WITH_TANDEM = Reading(_HELPED + _TANDEM + _DISTANCES, (*_FACTS, "own habit", "tandem habit"))
+
 KINDS = {
     "typed": Reading(_HELPED, (*_FACTS, "total")),
     "english": Reading(_HELPED, (*_FACTS, "total"), 48, has_phones=True),
-    "tandem": Reading(_HELPED + _TANDEM + _DISTANCES, (*_FACTS, "own habit", "tandem habit")),
+    "tandem": _WITH_TANDEM,
+    "waking": _WITH_TANDEM,
     "gaussians": Reading(_PLAIN, (*_FACTS, "own habit", "no habit")),
     "templates": Reading(_PLAIN, _FACTS),
 }

@@ -14,6 +14,7 @@ import torch
 from numpy.random import Generator
 
 from odessa_torch.common.files import write_atomically
+from odessa_torch.recognition.decision import SECOND
 from odessa_torch.recognition.hearing import starter
 from scripts.decision.households import household
 from scripts.decision.material import Material, Trial
@@ -43,7 +44,7 @@ def collected(folder: Path) -> dict[str, list[Trial]]:
     for path in sorted(folder.glob("*.pickle")):
         for trial in pickle.loads(path.read_bytes()):
             found[trial.kind].append(trial)
-    return found | {"english": found["typed"]}
+    return found | {second: found[kind] for kind, second in SECOND.items()}
 
 
 def _parts(material: Material) -> Iterator[tuple[str, Part]]:

@@ -25,12 +25,13 @@ class Waking(NamedTuple):
     hours_to_a_false_wake: float
     lost_at_the_gate: float  # the share of accepted wake words that the spotter may miss
     gate_allowance: float = 0.0
+    margin: float = 0.0  # log odds that a wake word needs beyond what the trials ask for
 
 
 class Kind(NamedTuple):
     steps: int  # of learning
     # The log odds of a command against each other explanation, when both fit equally well. They
-    # allow for a wrong action being worse than none.
+    # allow for a wrong action being worse than none. With none, it only tells wake words from talk.
     priors: Mapping[Question, float]
     waking: Waking | None  # None if it only judges commands
     leniency: Mapping[str, float] = {}  # how the odds against a near miss grow with some facts
@@ -57,6 +58,8 @@ KINDS = {
         {**_PLAIN, "like": 1.0, "whole": 0.0, "alone": 2.0},
         Waking(1.5, 20.0, 0.02, gate_allowance=2.0),
     ),
+    # The trials' wake words are spliced or backwards, and real words are more like talk than that.
+    "waking": Kind(1_300, {}, Waking(1.5, 20.0, 0.02, gate_allowance=2.0, margin=1.0)),
     "gaussians": Kind(1_500, _PLAIN, Waking(2.5, 5.0, 0.03)),
     "templates": Kind(1_000, _PLAIN, Waking(2.5, 0.5, 0.03), needs_speech=True),
 }

@@ -27,6 +27,9 @@ def log_odds(rows: Numbers, weights: Weights) -> np.ndarray:
 def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
     """Guests only widen what the verifier learns. The weights are for the owner's voice."""
     trials = [trial for trial in trials if trial.setting != "guest"]
+    if kind.waking and not kind.priors:
+        wake, gate = _waking(verifier, kind.waking, trials)
+        return Fitted({"like": wake["like"]}, {}, {}, gate)
     said = [trial for trial in trials if (trial.role, trial.case) == ("command", "right")]
     names = ("lead", "merit") if verifier.merit else ("lead",)
     leads = [[row[name] for name in names] for row in numbers(verifier, said)]
@@ -57,6 +60,7 @@ def _waking(verifier: Verifier, aims: Waking, trials: Sequence[Trial]) -> tuple[
             [trial.stands_for * (trial.spotted > gate) for trial in in_talk],
             [trial.hours / aims.hours_to_a_false_wake for trial in in_talk],
         )
+        like[BIAS] = round(like[BIAS] - aims.margin, 3)
         wake: Weights = {"like": like, "whole": whole}
         values = np.array([trial.spotted for trial in called])[log_odds(said, wake) > 0]
         gate = np.quantile(values, aims.lost_at_the_gate, method="lower") - aims.gate_allowance
