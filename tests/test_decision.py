@@ -8,9 +8,11 @@ import pytest
 import torch
 from scipy.special import expit, softmax
 
-from benchmarks.common import typed
+from benchmarks.common import enrolled, typed
 from benchmarks.voices import speak
 from odessa_torch import Recognizer, load
+from odessa_torch.audio.files import wav_bytes
+from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.language.opposites import opposites
 from odessa_torch.recognition.bank import Bank
 from odessa_torch.recognition.decision import Verdict, decide, probability, verifiers
@@ -50,6 +52,19 @@ def test_the_opposite_of_a_phrase_is_rejected_though_nobody_taught_it(odessa, ta
     recognizer = load(tmp_path / "m")
     for phrase in ("stop music", "what time is it", "turn on the lights"):
         assert recognizer.recognize(take(phrase), RATE).text is None
+
+
+@needs("flite")
+def test_an_accent_that_spoils_a_word_leaves_the_guard_against_the_opposite(tmp_path):
+    takes = [Utterance(tmp_path / f"{number}.wav", "turn off the lights") for number in range(3)]
+    for number, item in enumerate(takes):
+        item.path.write_bytes(wav_bytes(speak("turn off the rice", "rms", number), RATE))
+    assert load("starter").recognize(takes[0].path).reason.startswith("a part of it")
+    model = enrolled(takes, wake="")
+    assert model.english == ("turn off the lights",)
+    said = (speak(f"turn {word} the rice", "rms", 5) for word in ("off", "on"))
+    heard = [Recognizer(model).recognize(clip, RATE).text for clip in said]
+    assert heard == ["turn off the lights", None]
 
 
 def test_two_phrases_that_sound_the_same_are_both_rejected():

@@ -49,8 +49,8 @@ def higher(speech: Samples, factor: float, rate: Hertz) -> Samples:
     # Each frequency gets the spectral envelope of the one that it is about to be moved to.
     cepstra = np.log(np.abs(spectra) + 1e-4 * speech.std() + 1e-20) @ here.T * (2 / hop)
     gains = np.exp((cepstra @ (there - here)).clip(-_MOST_GAIN, _MOST_GAIN))
-    frames = irfft(spectra * gains * (bins * factor <= hop)) * window
-    return sped_up(_overlapped(frames)[: len(speech)], factor)
+    moved = irfft(spectra * gains * (bins * factor <= hop)) * window
+    return sped_up(_overlapped(moved.astype(np.float32))[: len(speech)], factor)
 
 
 def _overlapped(frames: Samples) -> Samples:

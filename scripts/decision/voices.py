@@ -140,7 +140,7 @@ def _family(members: Sequence[Voice], random: Generator) -> Voice:
     def say(words: list[str], take: int) -> Samples:
         if 0 <= take < takes:
             return members[take % len(members)].say(words, take // len(members))
-        member = members[random.integers(len(members))]
+        member = members[int(random.integers(len(members)))]
         return member.say(words, GUEST if take == GUEST else member.takes)
 
     return members[0]._replace(name=" ".join(x.name for x in members), takes=takes, say=say)
