@@ -115,8 +115,8 @@ def test_the_spotter_is_viterbi_with_a_free_start(model):
 
 
 def test_takes_and_spelling_vouch_for_a_wake_word_only_as_far_as_the_takes_are_alike(model):
-    def allowance(habit):
-        scorer = PhraseScorer(replace(model, habits={"odessa": (3.0, habit)}))
+    def allowance(tandem, own=3.0):
+        scorer = PhraseScorer(replace(model, habits={"odessa": (own, tandem)}))
         (match,) = scorer.matches_among(scorer.hear([take("odessa")]), {"odessa"})
         parts = (match.evidence, "tandem"), (match.as_typed, "typed")
         taught, spelt = (decide(*part, "wake").answers["like"] for part in parts)
@@ -124,6 +124,7 @@ def test_takes_and_spelling_vouch_for_a_wake_word_only_as_far_as_the_takes_are_a
 
     none, least, some, most, full = map(allowance, (-2.0, 1.0, 2.5, 4.0, 5.0))
     assert (none, least, 2 * some, most) == pytest.approx((0, 0, full, full), abs=1e-4)
+    assert allowance(5.0, own=-2.0) == pytest.approx(0, abs=1e-4)
     assert full > 2
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 _LEAST_HABIT = 1.0  # Takes that match each other even worse earn their phrase no more leniency.
-_ONE_VOICE = 4.0  # the tandem habit of takes that one person says alike
+_ONE_VOICE = {"own habit": 2.5, "tandem habit": 4.0}  # One person's takes usually reach these.
 _BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a score.
 _STRETCHES = np.array([0, 3, 6, 10, 15, 21, 28, 36, 46, 60, 80, 110, 160])  # frames from the phrase
 _NEARBY = slice(2, 8)  # stretches
@@ -53,7 +53,10 @@ class Evidence(NamedTuple):
         """1 if the phrase's takes are all alike, and 0 if they differ as many voices do."""
         if self.facts["no habit"]:
             return 1.0
-        return min((self.facts["tandem habit"] - _LEAST_HABIT) / (_ONE_VOICE - _LEAST_HABIT), 1.0)
+        return min(
+            float(np.interp(self.facts[name], (_LEAST_HABIT, usual), (0, 1)))
+            for name, usual in _ONE_VOICE.items()
+        )
 
 
 class _Runs:
