@@ -76,12 +76,15 @@ class Verdict(NamedTuple):
         """Two opinions of the same sound share too much to be added up, so this is a mean.
 
         Each is strict enough to stand alone, but talk or a near miss seldom fools both at once.
-        That holds for talk only as far as the takes are narrow. A model that has learned many
-        voices is fooled by the same talk as the spelling is.
+        That holds for talk only as far as the takes are narrow. A wake word that has learned many
+        voices is fooled by the same talk as its spelling is, so the more doubtful opinion counts.
         """
-        share = narrowness if role == "wake" else 1.0
-        mean = {q: _TAKES * x + (1 - _TAKES) * typed.answers[q] for q, x in self.answers.items()}
-        return Verdict({q: x + share * _SAFER_TOGETHER.get((role, q), 0) for q, x in mean.items()})
+        answers, share = {}, narrowness if role == "wake" else 1.0
+        for question, taught in self.answers.items():
+            spelt, allowance = typed.answers[question], _SAFER_TOGETHER.get((role, question), 0.0)
+            together = _TAKES * taught + (1 - _TAKES) * spelt + allowance
+            answers[question] = share * together + (1 - share) * min(taught, spelt)
+        return Verdict(answers)
 
     def ignoring(self, question: Question) -> "Verdict":
         return Verdict({name: x for name, x in self.answers.items() if name != question})
