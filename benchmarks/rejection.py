@@ -106,7 +106,9 @@ def near() -> None:
                 obeyed.append(
                     recognizer.recognize(speak(text, voice, take), LIVE_RATE).text == text
                 )
-            woken += [wakes(listen, speak(text, voice)) > 0 for text in NEAR_WAKES.split(",")]
+            order = speak(commands[0], voice)  # It may confirm a doubtful wake word.
+            for text in NEAR_WAKES.split(","):
+                woken.append(wakes(listen, np.r_[speak(text, voice), order]) > 0)
             woke += [wakes(listen, speak("odessa", voice, take)) > 0 for take in range(5)]
         for kind, false, true in (("commands", acted, obeyed), ("wake words", woken, woke)):
             outcome = f"{share(sum(true), len(true))} right"

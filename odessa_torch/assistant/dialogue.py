@@ -1,7 +1,7 @@
 """The listening loop: asleep until a wake word, then awake for one command."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from odessa_torch.assistant.waking import SLOWEST, WakeWatch
 from odessa_torch.audio.tape import BLOCK, Tape
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError
-from odessa_torch.recognition.judge import Judge, Result
+from odessa_torch.recognition.judge import Call, Judge, Result
 
 TIMEOUT: Seconds = 5.0
 PAUSE: Seconds = 0.35
@@ -42,6 +42,9 @@ class Dialogue:
     does not end it, because a clatter or a radio would otherwise use it up. A wake in which nothing
     was heard ends with a timeout event. For `follow_up` seconds after a command, another needs no
     wake word, and nothing else is reported.
+
+    A doubtful wake word is kept quiet. If the very next utterance is a clear command, both are
+    reported then.
     """
 
     def __init__(
@@ -60,10 +63,11 @@ class Dialogue:
         self._watch = WakeWatch(judge, self.tape)
         self._turn: Turn | None = None
         self._is_follow_up = self._has_rejected = False
+        self._doubtful: Result | None = None  # the wake word of this turn, if it is not reported
 
     @property
     def is_awake(self) -> bool:
-        return self._turn is not None
+        return self._turn is not None and self._doubtful is None
 
     @property
     def is_follow_up(self) -> bool:
@@ -83,30 +87,39 @@ class Dialogue:
         yield from self._step(is_last=True)
 
     def _step(self, is_last: bool) -> Iterator[Event]:
-        for wake in self._watch.step(is_last):
-            self._begin(wake, self._timeout, self.tape.level(wake.start, wake.end))
-            yield _event("wake", wake)
+        for call in self._watch.step(is_last):
+            if not (call.debt and self.is_awake):
+                self._begin(
+                    call, self._timeout, self.tape.level(call.result.start, call.result.end)
+                )
+            if not call.debt:
+                yield _event("wake", call.result)
         if (turn := self._turn) is None:
             return
         for result in turn.step(is_last):
             if result.text:
+                if self._doubtful:
+                    yield _event("wake", self._doubtful)
                 self._watch.handled, self._turn = max(result.end, self._watch.handled), None
                 if self._follow_up:
-                    self._begin(result, self._follow_up, turn.level, is_follow_up=True)
+                    self._begin(Call(result), self._follow_up, turn.level, is_follow_up=True)
                 yield _event("command", result)
+                return
+            if self._doubtful:
+                self._turn = None
                 return
             self._has_rejected = True
             if not self._is_follow_up:
                 yield _event("rejected", result)
         if turn.is_over:
             self._turn = None
-            if not (self._has_rejected or self._is_follow_up):
+            if not (self._has_rejected or self._is_follow_up or self._doubtful):
                 yield Event("timeout", None, turn.start, turn.deadline)
 
-    def _begin(
-        self, last: Result, length: Seconds, level: float, is_follow_up: bool = False
-    ) -> None:
-        self._turn = Turn(self._judge, self.tape, last.end, length, self._pause, level)
+    def _begin(self, last: Call, length: Seconds, level: float, is_follow_up: bool = False) -> None:
+        judge = replace(self._judge, debt=last.debt) if last.debt else self._judge
+        self._turn = Turn(judge, self.tape, last.result.end, length, self._pause, level)
+        self._doubtful = last.result if last.debt else None
         self._is_follow_up, self._has_rejected = is_follow_up, False
 
 

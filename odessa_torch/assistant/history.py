@@ -37,7 +37,8 @@ class History:
         """`after` is when the event before ended."""
         notes = self._notes()
         path = self.folder / f"{int(notes[-1].stem) + 1 if notes else 1:09}.json"
-        samples = tape.between(max(event.start - LEAD, min(after, event.start)), tape.time)
+        start = max(event.start - LEAD, min(after, event.start))
+        samples = tape.between(start, min(event.end + LEAD, tape.time))
         write_atomically(path.with_suffix(".wav"), wav_bytes(samples, LIVE_RATE))
         note = {"event": event.event, "text": event.text, "model": str(model.resolve())}
         write_atomically(path, json.dumps(note).encode())

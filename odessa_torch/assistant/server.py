@@ -135,14 +135,18 @@ class _Detector:
         first, found = self._fed, []
         self._fed += len(samples)
         for _ in self._tape.record(samples, is_last):
-            for wake in self._watch.step():
+            for wake in self._wakes(False):
                 rest = samples[round(self._tape.time * LIVE_RATE) - first :]
                 found.append(self._woken(wake, rest))
         return (
-            found + [self._woken(wake, _NOTHING) for wake in self._watch.step(True)]
+            found + [self._woken(wake, _NOTHING) for wake in self._wakes(True)]
             if is_last
             else found
         )
+
+    def _wakes(self, is_last: bool) -> list[Result]:
+        """The client sends no command until it has a detection, so the word must stand alone."""
+        return [call.result for call in self._watch.step(is_last) if not call.debt]
 
     def _woken(self, wake: Result, rest: Samples) -> tuple[Result, int]:
         block = self._tape.block_at(wake.start)

@@ -12,7 +12,7 @@ from odessa_torch.features import FRAME_RATE
 from odessa_torch.model import Model
 from odessa_torch.recognition.decision import shipped
 from odessa_torch.recognition.hearing import Sound
-from odessa_torch.recognition.judge import Judge, Result, describe
+from odessa_torch.recognition.judge import Call, Judge, describe
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.recognition.spotter import Peaks, Spotter
 
@@ -64,7 +64,7 @@ class WakeWatch:
         self._looked, self._next = tape.blocks, tape.blocks + _COLD
         self.handled: Seconds = 0.0  # Nothing before this time gives another wake.
 
-    def step(self, is_last: bool = False) -> Iterator[Result]:
+    def step(self, is_last: bool = False) -> Iterator[Call]:
         """Call after each block."""
         tape = self._tape
         if tape.blocks < self._next and not is_last:
@@ -75,15 +75,15 @@ class WakeWatch:
             ends += [end for _, end in peaks.feed(spotter.feed(samples, is_last).max(1), is_last)]
             is_warm |= peaks.is_open or spotter.under_way > peaks.gate / 2
         self._next = tape.blocks + (_WARM if is_warm else _COLD)
-        if ends and (result := self._verify(min(ends) / FRAME_RATE)):
-            log.debug("%s", describe(result))
-            if result.text:
-                self.handled = result.end
-                yield result
+        if ends and (call := self._verify(min(ends) / FRAME_RATE)):
+            log.debug("%s%s", describe(call.result), " if a command follows" * bool(call.debt))
+            if call.result.text:
+                self.handled = self.handled if call.debt else call.result.end
+                yield call
 
-    def _verify(self, end: Seconds) -> Result | None:
+    def _verify(self, end: Seconds) -> Call | None:
         if end < self.handled + _SHORTEST:
             return None
         heard = replay(self._judge.scorer, self._tape, end - self._span - LEAD, self.handled)
-        result = heard and self._judge.wake(heard[0])
-        return result.shifted(heard[1]) if heard and result else None
+        call = heard and self._judge.wake(heard[0])
+        return Call(call.result.shifted(heard[1]), call.debt) if heard and call else None

@@ -86,6 +86,9 @@ class Verdict(NamedTuple):
             answers[question] = share * together + (1 - share) * min(taught, spelt)
         return Verdict(answers)
 
+    def moved(self, question: Question, log_odds: float) -> "Verdict":
+        return Verdict(self.answers | {question: self.answers[question] + log_odds})
+
     def ignoring(self, question: Question) -> "Verdict":
         return Verdict({name: x for name, x in self.answers.items() if name != question})
 

@@ -24,6 +24,9 @@ from odessa_torch.recognition.scorer import PhraseScorer
 SENSITIVITY = 0.5
 
 _SENSITIVITY_RANGE = 5.0  # in log odds
+# The log odds that a command can lend its wake word. People also give orders to each other.
+_MOST_LENT = 4.0
+_BACKED_MARGIN = 0.5  # A word that needs the loan is also more often a near miss.
 _SHORTEST = 12  # Frames. A shorter stretch holds no word.
 _MOST_EXCUSED = 3  # polite words to each side
 _REASONS = {
@@ -86,6 +89,13 @@ def verdict_on(match: Match, role: Role) -> Verdict:
     return contrasted(verdict, match.contrast.evidence) if match.contrast else verdict
 
 
+class Call(NamedTuple):
+    """A wake word. With a `debt` it might have been talk, and only a command can settle that."""
+
+    result: Result
+    debt: float = 0.0  # in log odds
+
+
 class _Opinion(NamedTuple):
     log_odds: float
     match: Match
@@ -100,6 +110,7 @@ class Judge:
     wakes: Collection[str] = ()
     sensitivity: float = SENSITIVITY
     closed: bool = False
+    debt: float = 0.0  # that of the Call before, which a command must be clear enough to pay
 
     def recognise(self, clips: Sequence[Samples]) -> list[Result | None]:
         """The phrase in each clip. None means that the clip is too short for any."""
@@ -109,9 +120,21 @@ class Judge:
         """The command that is all of a clip, but for wake words and polite words around it."""
         return self._whole(clip, {*self._taught_polite, *self.wakes})[0]
 
-    def wake(self, clip: Sound) -> Result | None:
-        """The wake word in a clip, whatever else is said."""
-        return self._result([*map(self._opinion, self.scorer.matches_among(clip, self.wakes))])
+    def wake(self, clip: Sound) -> Call | None:
+        """The wake word in a clip, whatever else is said.
+
+        Talk is seldom followed by a command, so that would speak for the word. It would not speak
+        against a near miss, since people give orders to Vanessa too. A word that has been
+        corrected for waking by mistake must stand alone.
+        """
+        matches = self.scorer.matches_among(clip, self.wakes)
+        if (alone := self._result([*map(self._opinion, matches)])) is None:
+            return None
+        if not alone.text and alone.nearest not in self.scorer.model.cautions:
+            backed = self._result([self._opinion(match, _MOST_LENT) for match in matches])
+            if backed and backed.score - backed.threshold > _BACKED_MARGIN:
+                return Call(backed, min(alone.threshold - alone.score, _MOST_LENT))
+        return Call(alone)
 
     def _whole(self, sound: Sound, without: Collection[str]) -> list[Result | None]:
         results = []
@@ -123,9 +146,9 @@ class Judge:
             results.append(self._result(opinions))
         return results
 
-    def _opinion(self, match: Match) -> _Opinion:
+    def _opinion(self, match: Match, credit: float = 0.0) -> _Opinion:
         role: Role = "wake" if match.text in self.wakes else "command"
-        verdict = verdict_on(match, role)
+        verdict = verdict_on(match, role).moved("like", credit - self.debt)
         caution = self.scorer.model.cautions.get(match.text, 0.0)
         return _Opinion(verdict.log_odds - caution, match, verdict)
 

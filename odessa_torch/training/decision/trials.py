@@ -13,7 +13,7 @@ from odessa_torch.corpus.reading import batches
 from odessa_torch.model import Model
 from odessa_torch.recognition.bank import Match
 from odessa_torch.recognition.evidence import Evidence
-from odessa_torch.recognition.judge import Judge, verdict_on
+from odessa_torch.recognition.judge import Call, Judge, verdict_on
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.training.decision.folds import FOLDS, Folds
 from odessa_torch.training.examples import Clip
@@ -23,6 +23,7 @@ _BATCH_FRAMES = 4_000
 _USUAL_TAKES = 5
 _CLEAR = 1.5  # log odds by which a sound to ignore must be rejected
 _MOST_CAUTION = 4.0  # Any more, and the phrase itself would hardly be accepted.
+_LEAST_CAUTION = 0.1  # With any at all, a command can no longer speak for a wake word.
 
 
 class Trial(NamedTuple):
@@ -107,11 +108,13 @@ def cautions(
     judge, found = Judge(PhraseScorer(model), wakes), dict(model.cautions)
     for clip in ignored_clips(ignored, model.features):
         sound = judge.scorer.hear([clip])
-        for result in filter(None, [judge.wake(sound), judge.command(sound)]):
-            text = result.nearest
-            needed = model.cautions.get(text, 0.0) + result.score - result.threshold + _CLEAR
+        command = judge.command(sound)
+        for result, debt in filter(None, [judge.wake(sound), command and Call(command)]):
+            text, spare = result.nearest, -debt or result.score - result.threshold
+            needed = model.cautions.get(text, 0.0) + spare + _CLEAR
             if not heard or text == heard[1]:
-                found[text] = max(needed, found.get(text, 0.0))
+                least = _LEAST_CAUTION if heard and debt else 0.0
+                found[text] = max(needed, least, found.get(text, 0.0))
     for text, needed in found.items():
         if needed > _MOST_CAUTION:
             log.warning(
