@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import inf
 
 from odessa_torch.assistant.waking import LEAD, SLOWEST, replay
 from odessa_torch.audio.tape import BLOCK, Tape
@@ -28,7 +29,8 @@ class Turn:
 
     The phone model's network tells speech from noise, a quarter of a second behind the audio. A
     command is tried once speech has stopped for `pause`. Only if that leaves a longer phrase
-    possible does it wait out a hesitation.
+    possible does it wait out a hesitation. A doubtful wake word was most likely talk that goes on,
+    so a turn with a debt makes no tries until there is a pause, and gets no extra time.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Turn:
         self._judge, self._tape, self._pause = judge, tape, pause
         self._hesitation = max(pause, _HESITATION)
         self._span = SLOWEST * judge.scorer.longest + 2 * self._hesitation + LEAD
+        self._retry, self._overtime = (inf, 0.0) if judge.debt else (_RETRY, self._span)
         helper = judge.scorer.helper or starter(judge.scorer.model.device)
         self._stream, self._silences = ScoreStream(helper, LIVE_RATE), helper.units.silence_size
         self._fed = tape.block_at(start - LEAD)
@@ -67,14 +70,16 @@ class Turn:
         quiet = self._known / FRAME_RATE - end
         if len(self._speech) >= _LEAST_FRAMES:
             has_stopped = quiet > 0 and self._tried < end + self._pause <= now
-            is_due = now >= (self._due() or max(self._tried, self._speech[0] / FRAME_RATE) + _RETRY)
+            is_due = now >= (
+                self._due() or max(self._tried, self._speech[0] / FRAME_RATE) + self._retry
+            )
             if has_stopped or is_last or (is_due and (self._due() or quiet < self._pause)):
                 self._try()
         due = self._due()
         if due is not None and self._latest and (is_last or self._tried >= due):
             yield self._close(self._latest)
         elif due is None and (
-            is_last or quiet > self._hesitation + _FADING or now > self.deadline + self._span
+            is_last or quiet > self._hesitation + _FADING or now > self.deadline + self._overtime
         ):
             yield from self._reject(end)
 

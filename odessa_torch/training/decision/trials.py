@@ -109,7 +109,7 @@ def cautions(
     for clip in ignored_clips(ignored, model.features):
         sound = judge.scorer.hear([clip])
         command = judge.command(sound)
-        for result, debt in filter(None, [judge.wake(sound), command and Call(command)]):
+        for result, debt in filter(None, [judge.wake(sound), Call(command) if command else None]):
             text, spare = result.nearest, -debt or result.score - result.threshold
             needed = model.cautions.get(text, 0.0) + spare + _CLEAR
             if not heard or text == heard[1]:
