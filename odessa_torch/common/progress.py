@@ -15,5 +15,6 @@ iterations = log.getChild("iterations")
 
 def progress(items: Iterable[T], label: str, unit: str, total: int | None = None) -> Iterable[T]:
     """Show a bar on a terminal, once the work has taken long enough to need one."""
-    hidden = None if log.isEnabledFor(logging.INFO) else True
-    return tqdm(items, desc=label, unit=unit, total=total, leave=False, delay=0.3, disable=hidden)
+    if not log.isEnabledFor(logging.INFO):
+        return items
+    return tqdm(items, desc=label, unit=unit, total=total, leave=False, delay=0.3, disable=None)

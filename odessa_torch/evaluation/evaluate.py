@@ -1,11 +1,12 @@
 """Running a model over a labelled set."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from odessa_torch.audio.types import Samples
 from odessa_torch.common import ranks
 from odessa_torch.common.errors import AudioError, OdessaError
+from odessa_torch.common.processes import shared_out
 from odessa_torch.common.progress import log
 from odessa_torch.common.spelling import phrase_finder
 from odessa_torch.corpus.utterance import Utterance
@@ -15,6 +16,8 @@ from odessa_torch.recognition.files import map_files
 from odessa_torch.recognition.judge import SENSITIVITY, Judge, Result
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.recognition.transcriber import Transcriber
+
+_Marker = Callable[[Sequence[Utterance]], Iterator[Outcome | AudioError]]
 
 
 def evaluate(
@@ -30,9 +33,10 @@ def evaluate(
     connected = connected or _are_sentences(model, utterances)
     own = utterances[ranks.own_share()]
     if connected:
-        results = _as_sentences(model, own)
+        marker = _as_sentences(model)
     else:
-        results = _as_phrases(Judge(PhraseScorer(model), model.wakes, sensitivity, closed), own)
+        marker = _as_phrases(Judge(PhraseScorer(model), model.wakes, sensitivity, closed), own)
+    results = shared_out(marker, own, model.device)
     numbered = dict(
         ranks.concatenate([*zip(range(len(utterances))[ranks.own_share()], results, strict=True)])
     )
@@ -58,20 +62,34 @@ def _are_sentences(model: Model, utterances: Sequence[Utterance]) -> bool:
     return not phrases or 4 * strings > len(utterances)
 
 
-def _as_sentences(model: Model, utterances: Sequence[Utterance]) -> Iterator[Outcome | AudioError]:
+def _marker(
+    mark: Callable[[list[Utterance], list[Samples]], list[Outcome]], model: Model, width: int
+) -> _Marker:
+    """From a function that marks a batch of clips, to one that marks any number of files."""
+
+    def marker(items: Sequence[Utterance]) -> Iterator[Outcome | AudioError]:
+        def work(indices: list[int], clips: list[Samples]) -> list[Outcome]:
+            return mark([items[index] for index in indices], clips)
+
+        return map_files(work, [item.path for item in items], model, width)
+
+    return marker
+
+
+def _as_sentences(model: Model) -> _Marker:
     transcriber = Transcriber(model)
 
-    def work(indices: list[int], clips: list[Samples]) -> list[Outcome]:
+    def mark(items: list[Utterance], clips: list[Samples]) -> list[Outcome]:
         texts = (" ".join(w.word for w in words) for words in transcriber.transcribe_clips(clips))
         return [
-            Outcome(utterances[index].path, utterances[index].text or None, text or None)
-            for index, text in zip(indices, texts, strict=True)
+            Outcome(item.path, item.text or None, text or None)
+            for item, text in zip(items, texts, strict=True)
         ]
 
-    return map_files(work, [item.path for item in utterances], model, model.emissions.size)
+    return _marker(mark, model, model.emissions.size)
 
 
-def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> Iterator[Outcome | AudioError]:
+def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> _Marker:
     scorer, model = judge.scorer, judge.scorer.model
     texts = {item.text for item in utterances}
     known = {text for text in texts if text in model.all_phrases or scorer.meaning(text)}
@@ -90,7 +108,7 @@ def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> Iterator[Outco
         spare, meaning = result.score - result.threshold, scorer.meaning(result.text or "")
         return Outcome(item.path, expected, result.text, result.nearest, spare, is_meant, meaning)
 
-    def work(indices: list[int], clips: list[Samples]) -> list[Outcome]:
-        return [*map(outcome, (utterances[i] for i in indices), judge.recognise(clips))]
+    def mark(items: list[Utterance], clips: list[Samples]) -> list[Outcome]:
+        return [*map(outcome, items, judge.recognise(clips))]
 
-    return map_files(work, [item.path for item in utterances], model, scorer.width)
+    return _marker(mark, model, scorer.width)
