@@ -48,7 +48,7 @@ def test_a_clear_command_confirms_it(model, answers):
     "after", [(1,), (6, "play music", 1), (take("what time is it")[::-1], 1, "play music", 1)]
 )
 def test_without_one_next_nothing_is_reported(model, answers, after):
-    assert listen(model, "odessa", *after) == []
+    assert listen(model, "odessa", *after, timeout=20) == []
 
 
 def test_it_does_not_look_awake(model, answers):

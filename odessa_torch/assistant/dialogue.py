@@ -88,12 +88,11 @@ class Dialogue:
 
     def _step(self, is_last: bool) -> Iterator[Event]:
         for call in self._watch.step(is_last):
+            wake = call.result
             if not (call.debt and self.is_awake):
-                self._begin(
-                    call, self._timeout, self.tape.level(call.result.start, call.result.end)
-                )
+                self._begin(call, self._timeout, self.tape.level(wake.start, wake.end))
             if not call.debt:
-                yield _event("wake", call.result)
+                yield _event("wake", wake)
         if (turn := self._turn) is None:
             return
         for result in turn.step(is_last):
@@ -117,7 +116,9 @@ class Dialogue:
                 yield Event("timeout", None, turn.start, turn.deadline)
 
     def _begin(self, last: Call, length: Seconds, level: float, is_follow_up: bool = False) -> None:
-        judge = replace(self._judge, debt=last.debt) if last.debt else self._judge
+        judge = self._judge
+        if last.debt:  # A command says little about a sound from long before.
+            judge, length = replace(judge, debt=last.debt), min(length, TIMEOUT)
         self._turn = Turn(judge, self.tape, last.result.end, length, self._pause, level)
         self._doubtful = last.result if last.debt else None
         self._is_follow_up, self._has_rejected = is_follow_up, False
