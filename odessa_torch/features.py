@@ -30,6 +30,7 @@ _SMOOTHING = 2  # Frames to each side over which loudness is averaged, so that a
 _DELTA_REACH = 2
 _SPEECH_RANGE = 1e-3  # Frames within 30 dB of the peak count towards the cepstral mean.
 _WHITE_NOISE = 1.001  # Added to an autocorrelation, it keeps linear prediction well conditioned.
+_FEW_VALUES = 800  # For a stream's short stretches, one slow call beats many fast ones.
 _CACHE_FRAMES = 2048  # Spectra made at once on a CPU, to stay in its cache.
 
 
@@ -199,13 +200,13 @@ class FrontEnd:
         if self.device.type == "cpu":
             rows = max(1, _CACHE_FRAMES * hop // waveforms.shape[1])
         energies = []
-        for chunk in waveforms.split(rows):
+        for chunk in waveforms.split(rows) if rows < len(waveforms) else [waveforms]:
             emphasised = pad(chunk.diff(), (margin + 1, size - self.settings.window - margin))
             spectra = AF.spectrogram(
                 emphasised, 0, self._window, size, hop, len(self._window), None, False, center=False
             ).mT
             energies.append((spectra.real.square() + spectra.imag.square()) @ self._filters)
-        return torch.cat(energies)
+        return torch.cat(energies) if len(energies) > 1 else energies[0]
 
 
 class FeatureStream:
@@ -254,6 +255,8 @@ def _sliding_max(values: Tensor, back: int, ahead: int) -> Tensor:
     """The maximum of non-negative `values` (batch, frames) over a window, by doubling its width."""
     back, ahead = min(back, values.shape[1]), min(ahead, values.shape[1])
     values, width, wanted = pad(values, (back, ahead)), 1, back + ahead + 1
+    if values.numel() <= _FEW_VALUES:
+        return values.unfold(1, wanted, 1).amax(2)
     while width < wanted:
         step = min(width, wanted - width)
         values, width = torch.maximum(values[:, :-step], values[:, step:]), width + step

@@ -68,19 +68,18 @@ class Gaussians(Trainable):
 
     def scores(self, features: Tensor, lengths: Tensor) -> Tensor:
         """log b(x) = logsumexp_m(log w_m + log N(x; mu_m, sigma_m))."""
-        frames = features.flatten(0, 1)
-        coefficients = self._coefficients.transpose(0, 1).flatten(0, 1).T
-        step = len(frames)
+        frames, coefficients = features.flatten(0, 1), self._columns
+        step = max(1, len(frames))
         if frames.is_cpu:
             step = max(64, _CACHE_ELEMENTS // max(coefficients.shape))
         scores = frames.new_empty(len(frames), self.size)
-        for chunk, out in zip(frames.split(step), scores.split(step), strict=True):
-            moments = self.moments(chunk)
+        for first in range(0, len(frames), step):
+            moments, out = self.moments(frames[first : first + step]), scores[first : first + step]
             if self.weights.shape[1] == 1:
                 torch.mm(moments, coefficients, out=out)
             else:
-                out.copy_(mix_((moments @ coefficients).unflatten(1, (-1, self.size)))[0])
-        return scores.unflatten(0, features.shape[:2])
+                out.copy_(mix_((moments @ coefficients).view(len(out), -1, self.size))[0])
+        return scores.view(*features.shape[:2], self.size)
 
     def expectation(
         self, features: Tensor, densities: Tensor
@@ -191,6 +190,11 @@ class Gaussians(Trainable):
         # A finite stand-in for log 0, since a matrix product may not carry infinities through.
         constant = (self.weights.log() - 0.5 * constant).clamp(min=-1e30)
         return torch.cat([quadratic, linear, constant[..., None]], dim=2)
+
+    @cached_property
+    def _columns(self) -> Tensor:
+        """The coefficients as (moments, components * densities)."""
+        return self._coefficients.transpose(0, 1).flatten(0, 1).T
 
     def _natural_parameters(self, means: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         return -0.5 / self.variances, means / self.variances, self.variances.log().sum(2)
