@@ -129,15 +129,33 @@ def test_a_killed_run_resumes_to_the_same_bytes(
         patch.setattr(Progress, "save", save_then_die)
         assert odessa(*options).status == 130
     assert (tmp_path / "out" / "m").read_bytes() == expected
+    for path in takes.rglob("*.flac"):
+        os.utime(path, (0, 0))  # as on another machine, with a fresh copy of the data
     resumed = odessa(*options)
+    assert "starts over" not in resumed.err
     assert resumed.err.count(", iteration") == whole.err.count(", iteration") - kept
     assert [(p.name, p.read_bytes()) for p in (tmp_path / "out").iterdir()] == [("m", expected)]
 
-    with monkeypatch.context() as patch:
-        patch.setattr(Progress, "save", save_then_die)
-        odessa(*options)
-    (takes / "odessa" / "1.flac").unlink()
-    assert "Resuming" not in odessa(*options).err
+
+@pytest.mark.parametrize("change", ["removed", "altered"])
+def test_a_run_on_other_data_starts_over(odessa, takes, recipe, tmp_path, monkeypatch, change):
+    def save_then_die(self, model, save=Progress.save):
+        save(self, model)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Progress, "save", save_then_die)
+    options = ("train", "--config", recipe(MIXTURES), "--data", takes, "--out", tmp_path / "m")
+    odessa(*options)
+    path = takes / "odessa" / "1.flac"
+    if change == "removed":
+        path.unlink()
+    else:  # The size and the date stay as they were.
+        data, state = path.read_bytes(), path.stat()
+        path.write_bytes(data[:-9] + bytes([data[-9] ^ 1]) + data[-8:])
+        os.utime(path, ns=(state.st_atime_ns, state.st_mtime_ns))
+    again = odessa(*options).err
+    assert "starts over" in again
+    assert "Resuming" not in again
 
 
 def test_a_network_resumes_within_an_epoch(odessa, takes, recipe, tmp_path, monkeypatch):

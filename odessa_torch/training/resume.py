@@ -2,7 +2,6 @@
 
 import glob
 import hashlib
-import os
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -23,10 +22,12 @@ class Progress:
     """The unfinished model, in a hidden file beside the output.
 
     The file's name holds a digest of the recipe and of the files that it reads, so progress is
-    never carried into a different run.
+    never carried into a different run. The files' dates play no part, since a machine that takes
+    over a run often has fresh copies.
     """
 
-    path: Path
+    out: Path
+    digest: str
 
     @staticmethod
     def of(recipe: Recipe, out: Path) -> "Progress":
@@ -34,11 +35,13 @@ class Progress:
         utterances = read_corpus(recipe.data, recipe.phrases) if recipe.data else []
         files = [(item.path, item.text) for item in utterances]
         files += [(path, "") for path in (recipe.language.lexicon, recipe.language.lm) if path]
-        for path, text in files:
-            with suppress(OSError):
-                state = os.stat(path)  # noqa: PTH116
-                digest.update(ascii((str(path), text, state.st_size, state.st_mtime_ns)).encode())
-        return Progress(out.with_name(f".{out.name}.{digest.hexdigest()[:16]}.resume"))
+        own = [(str(path), _checksum(path)) for path, _ in files[ranks.own_share()]]
+        digest.update(ascii((files, sorted(ranks.concatenate(own)))).encode())
+        return Progress(out, digest.hexdigest()[:16])
+
+    @property
+    def path(self) -> Path:
+        return self.out.with_name(f".{self.out.name}.{self.digest}.resume")
 
     @property
     def workspace(self) -> Path:
@@ -56,6 +59,8 @@ class Progress:
                 "Resuming after %d iterations, in: %s", len(model.history), model.history[-1].stage
             )
             return model
+        if any(kept != self for kept in _kept_for(self.out)):
+            log.info("The recipe or the data differs from the stopped run's, so this starts over.")
         return None
 
     def save(self, model: Model) -> None:
@@ -64,6 +69,20 @@ class Progress:
 
 
 def discard_progress(out: Path) -> None:
-    for path in out.parent.glob(f".{glob.escape(out.name)}.{'?' * 16}.resume"):
-        path.unlink(missing_ok=True)
-        shutil.rmtree(Progress(path).workspace, ignore_errors=True)
+    for kept in _kept_for(out):
+        kept.path.unlink(missing_ok=True)
+        shutil.rmtree(kept.workspace, ignore_errors=True)
+
+
+def _kept_for(out: Path) -> list[Progress]:
+    paths = out.parent.glob(f".{glob.escape(out.name)}.{'?' * 16}.resume")
+    return [Progress(out, path.stem[-16:]) for path in paths]
+
+
+def _checksum(path: Path) -> str:
+    """Empty for what cannot be read, which training reports, and for a pipe, which reads once."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
