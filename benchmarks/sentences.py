@@ -38,6 +38,7 @@ from odessa_torch.model import Model
 
 HOME = ROOT / "configs" / "home.yaml"
 LEVELS = (6, 15, 24) if IS_TUNING else range(6, 25, 3)
+_BOLDER = 0.7  # a sensitivity
 _UNLISTED = frozenset({"latte", "americano", "house", "almond", "twenty", "sweetener", "dark"})
 _NUMBERED = (
     "set the volume to {}",
@@ -71,8 +72,10 @@ def orders(with_peer: bool = not IS_TUNING) -> None:
     """An order is right if it is accepted with every slot right."""
     recognizer, sentences = Recognizer(coffee()), coffee().sentences
     assert sentences is not None
+    bolder = Recognizer(coffee(), sensitivity=_BOLDER)
     decoder, rows = decoder_for_grammar(sentences.grammar()), []
-    table("Kitchen noise", "Odessa: right", "Wrong", "Right if it never rejects", "PocketSphinx")
+    columns = "Odessa: right", "Wrong", f"Right at sensitivity {_BOLDER}", "Wrong"
+    table("Kitchen noise", *columns, "Right if it never rejects", "PocketSphinx")
     for level in LEVELS:
         outcomes = []
         for audio, slots in noisy_orders(level):
@@ -80,8 +83,9 @@ def orders(with_peer: bool = not IS_TUNING) -> None:
             texts = result.nearest, with_peer and decode(decoder, audio)
             ours, theirs = (sentences.meaning((text or "").split()) for text in texts)
             is_right, is_theirs = (bool(x and x.slots == slots) for x in (ours, theirs))
-            is_acted = result.intent is not None
-            outcomes.append([is_acted and is_right, is_acted and not is_right, is_right, is_theirs])
+            intents = result.intent, result.intent or bolder.recognize(audio, LIVE_RATE).intent
+            acted = [bool(intent) and x for intent in intents for x in (is_right, not is_right)]
+            outcomes.append([*acted, is_right, is_theirs])
         rows.append(np.mean(outcomes, axis=0))
         row(f"{level} dB", *(f"{cell:.1%}" for cell in rows[-1]))
     row(f"Mean, of {len(outcomes)} orders", *(f"{cell:.1%}" for cell in np.mean(rows, axis=0)))
