@@ -23,7 +23,7 @@ from odessa_torch.recognition.phones import ENGLISH
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.recognition.spotter import Peaks, Spotter
 from odessa_torch.recognition.verifier import ANSWERS, KINDS, Verifier
-from scripts.decision.fitting import equally_safe, log_odds, slopes
+from scripts.decision.fitting import equally_safe, lead_weights, log_odds, slopes
 from scripts.decision.learning import learn
 from scripts.decision.material import Trial, likenesses
 from tests.helpers import RATE, ROOT, kinds, needs, session, take, talk
@@ -142,6 +142,17 @@ def test_the_slopes_are_those_that_made_the_trials():
     leads = random.uniform(-1, 3, (8_000, 2))
     outcomes = random.random(8_000) < expit(leads @ [1.7, 0.4])
     assert slopes(leads, outcomes) == pytest.approx([1.7, 0.4], abs=0.1)
+
+
+def test_mistakes_that_are_rejected_anyway_do_not_weaken_the_lead():
+    random = np.random.default_rng(0)
+    leads, is_drowned = random.uniform(0, 4, 8_000), random.random(8_000) < 0.3
+    outcomes = (random.random(8_000) < expit(1.2 * leads)) & ~is_drowned
+    rows = [
+        {"lead": x, "like": -5 if lost else 5} for x, lost in zip(leads, is_drowned, strict=True)
+    ]
+    found = lead_weights(["lead"], rows, outcomes, {"like": {"like": 1}, "ahead": {"bias": -99}})
+    assert found == {"lead": pytest.approx(1.2, abs=0.1)}
 
 
 def test_short_and_long_wake_words_are_made_equally_safe():

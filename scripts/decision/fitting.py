@@ -30,21 +30,35 @@ def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
     if kind.waking and not kind.priors:
         wake, gate = _waking(verifier, kind.waking, trials)
         return Fitted({"like": wake["like"]}, {}, {}, gate)
-    said = [trial for trial in trials if (trial.role, trial.case) == ("command", "right")]
-    names = ("lead", "merit") if verifier.merit else ("lead",)
-    leads = [[row[name] for name in names] for row in numbers(verifier, said)]
-    lead = dict(zip(names, slopes(leads, [trial.is_right for trial in said]), strict=True))
     command: dict[Question, Mapping[str, float]] = {
         question: {BIAS: prior, question: 1.0} for question, prior in kind.priors.items()
     }
     command["whole"] = {**command["whole"], **kind.leniency}
-    command["ahead"] = {BIAS: kind.priors["ahead"], **lead}
     if kind.needs_speech:
         command["spoken"] = SPOKEN
+    said = [trial for trial in trials if (trial.role, trial.case) == ("command", "right")]
+    names = ("lead", "merit") if verifier.merit else ("lead",)
+    lead = lead_weights(names, numbers(verifier, said), [one.is_right for one in said], command)
+    command["ahead"] = {BIAS: kind.priors["ahead"], **lead}
     if kind.waking is None:
         return Fitted({}, command, {}, 0.0)
     wake, gate = _waking(verifier, kind.waking, trials)
     return Fitted(wake, command, {"meant": {BIAS: MEANT, **lead}}, gate)
+
+
+def lead_weights(
+    names: Sequence[str], rows: Numbers, outcomes: Sequence[bool], command: Weights
+) -> dict[str, float]:
+    """Fitted on the matches that the other questions accept.
+
+    Where noise has drowned the phrase, a wrong one can lead by far. Counting those too would blame
+    the lead for what is rejected anyway, until no lead was enough.
+    """
+    others = {question: own for question, own in command.items() if question != "ahead"}
+    is_open = log_odds(rows, others) > 0
+    values = np.array([[row[name] for name in names] for row in rows])
+    found = slopes(values[is_open].tolist(), np.array(outcomes)[is_open].tolist())
+    return dict(zip(names, found, strict=True))
 
 
 def _waking(verifier: Verifier, aims: Waking, trials: Sequence[Trial]) -> tuple[Weights, float]:
