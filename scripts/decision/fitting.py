@@ -54,7 +54,7 @@ def lead_weights(
     Where noise has drowned the phrase, a wrong one can lead by far. Counting those too would blame
     the lead for what is rejected anyway, until no lead was enough.
     """
-    others = {question: own for question, own in command.items() if question != "ahead"}
+    others: Weights = {question: own for question, own in command.items() if question != "ahead"}
     is_open = log_odds(rows, others) > 0
     values = np.array([[row[name] for name in names] for row in rows])
     found = slopes(values[is_open].tolist(), np.array(outcomes)[is_open].tolist())
