@@ -13,6 +13,7 @@ from odessa_torch import OdessaError, load
 from odessa_torch.assistant.actions import load_actions
 from odessa_torch.assistant.server import Service
 from odessa_torch.checkpoint import load_model
+from odessa_torch.hmm.graph import NO_WORD
 from odessa_torch.hmm.shortlist import Shortlister
 from odessa_torch.language.grammar import Grammar, WordArc
 from odessa_torch.recognition.judge import Judge
@@ -135,18 +136,41 @@ def test_taught_phrases_and_typed_sentences_live_in_one_model(odessa, takes, tmp
     assert events == [("одесса", {}), (DIM, DIMMED), ("одесса", {}), ("stop music", {})]
 
 
-def test_the_shortlist_ranks_sentences_as_aligning_each_one_does(model):
+@pytest.mark.parametrize("form", ["please {}", "{} please", "odessa please {}"])
+@pytest.mark.parametrize("text", [DIM, "cancel my timer", "turn on the garage lights"])
+def test_a_sentence_may_have_polite_words_around_it(home_model, form, text):
+    assert load(home_model).recognize(say(form.format(text)), RATE).text == text
+
+
+@pytest.mark.parametrize("form", ["don't {}", "please never {}", "shall I {}", "{} tomorrow"])
+def test_a_sentence_among_other_words_is_found_and_rejected(home_model, form):
+    result = load(home_model).recognize(say(form.format("turn on the office lights")), RATE)
+    assert (result.nearest, result.text) == ("turn on the office lights", None)
+
+
+@pytest.mark.parametrize(
+    "said", [[], ["play", "turn off the lights"], ["turn on the lights", "stop"]]
+)
+def test_the_shortlist_ranks_sentences_as_aligning_each_one_does(model, said):
+    """A stray word fits so well that it would push the true sentence out of the beam."""
     words = ["turn", "on", "off", "the", "lights", "play", "stop", "music"]
     arcs = [(0, 1, 0), (1, 2, 1), (1, 2, 2), (2, 3, 3), (3, 5, 4), (0, 4, 5), (0, 4, 6), (4, 5, 7)]
     graph = model.graph(
         Grammar(words, [WordArc(*arc, 0.0) for arc in arcs], {5: 0.0}), model.filler
     )
-    scores = torch.randn(90, model.filler + 1, generator=torch.Generator().manual_seed(0)) / 4
+    paths = [model.graph_of(text, model.filler) for text in said]
+    clear = [d for path in paths for d in path.densities[path.labels != NO_WORD].repeat(3).tolist()]
+    random = torch.Generator().manual_seed(0)
+    scores = torch.randn(len(clear) or 90, model.filler + 1, generator=random) / 4
+    scores[: len(clear), :-1] -= 3
+    scores[range(len(clear)), clear] += 9
     listed = [
         " ".join(words[n] for n in one)
         for one in Shortlister(graph, model.units.parameters).best(scores)
     ]
     texts = [text for text in model.phrases if text.split()[0] in words]
     bank = PhraseScorer(model).banks[0]
-    totals = bank._viterbi(scores[None, :, bank.graph.densities], torch.tensor([90]))[0][0]
-    assert listed == sorted(texts, key=lambda text: -totals[model.phrases.index(text)])
+    totals = bank._viterbi(scores[None, :, bank.graph.densities], torch.tensor([len(scores)]))[0][0]
+    ranked = sorted(texts, key=lambda text: -totals[model.phrases.index(text)])
+    assert listed[0] == ranked[0]
+    assert listed == ranked or said

@@ -2,6 +2,11 @@
 
 Viterbi keeps one token in a state, so a close second such as "thirty" for "thirteen" is lost where
 the two paths meet. Here tokens merge only if they have also said the same words.
+
+A sentence may follow other speech, such as "please". By then "play music" fits so much better than
+the filler that a beam would have dropped every path that was still waiting. So a path that begins
+late is lent enough to stay in the beam, and repays it in the final ranking. For the same reason a
+sentence is noted as soon as it is complete, whatever is said after it.
 """
 
 import numpy as np
@@ -11,6 +16,7 @@ from odessa_torch.hmm.beam import SearchGraph, Tokens
 from odessa_torch.hmm.graph import NO_WORD, START, Graph, Ints
 
 _BEAM = 90.0
+_LATE = 60.0  # how far behind the best token a sentence begins, at most
 _MOST_TOKENS = 1_500
 _IN_A_STATE = 4
 _LISTED = 6
@@ -21,23 +27,35 @@ class Shortlister:
         self._graph = SearchGraph(graph, parameters)
 
     def best(self, scores: Tensor) -> list[tuple[int, ...]]:
-        """The labels of the best complete paths through scores (frames, densities), best first."""
-        graph, histories = self._graph, _Histories()
-        # A token's link is the number of its history.
-        tokens = Tokens(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))
-        junctions = Tokens(np.array([-1 - START]), np.zeros(1), np.zeros(1, np.int64))
-        for frame in scores.cpu().numpy():
-            tokens = graph.within.follow(tokens).beside(graph.word_starts.follow(junctions))
-            tokens = _survivors(
-                tokens._replace(scores=tokens.scores + frame[graph.densities[tokens.nodes]])
-            )
+        """The labels of the best complete paths through scores (frames, densities), best first.
+
+        The last density is the filler, which reads what comes before and after a path.
+        """
+        graph, histories, count = self._graph, _Histories(), len(scores)
+        # A token's link is the number of its history times `count`, plus the frame it began at.
+        tokens = junctions = Tokens(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))
+        loans, finished = np.zeros(count), [tokens]
+        for now, frame in enumerate((scores - scores[:, -1:]).cpu().numpy()):
+            loans[now] = max(tokens.scores.max(initial=0) - _LATE, 0)
+            start = Tokens(np.array([-1 - START]), loans[now : now + 1], np.array([now]))
+            entering = graph.word_starts.follow(junctions.beside(start))
+            tokens = graph.within.follow(tokens).beside(entering)
+            tokens = tokens._replace(scores=tokens.scores + frame[graph.densities[tokens.nodes]])
+            tokens = _survivors(tokens, count)
             ending = tokens.take(graph.word_ends.counts[tokens.nodes].nonzero()[0])
-            links = histories.extended(ending.links, graph.labels[ending.nodes])
-            junctions = _survivors(graph.word_ends.follow(ending._replace(links=links)))
-        totals = tokens.scores + graph.final[tokens.nodes]
-        order = np.argsort(-totals)[: np.isfinite(totals).sum()]
-        whole = histories.extended(tokens.links[order], graph.labels[tokens.nodes[order]])
-        return [histories.words[number] for number in dict.fromkeys(whole.tolist())][:_LISTED]
+            said, began = np.divmod(ending.links, count)
+            links = histories.extended(said, graph.labels[ending.nodes]) * count + began
+            junctions = _survivors(graph.word_ends.follow(ending._replace(links=links)), count)
+            finished.append(tokens.take(np.isfinite(graph.final[tokens.nodes])))
+        nodes, totals, links = map(np.concatenate, zip(*finished, strict=True))
+        said, began = np.divmod(links, count)
+        listed: dict[tuple[int, ...], None] = {}
+        for row in np.argsort(loans[began] - totals - graph.final[nodes]):
+            (whole,) = histories.extended(said[row, None], graph.labels[nodes[row, None]])
+            listed[histories.words[whole]] = None
+            if len(listed) == _LISTED:
+                break
+        return [*listed]
 
 
 class _Histories:
@@ -57,11 +75,11 @@ class _Histories:
         return np.array(numbers, np.int64)
 
 
-def _survivors(tokens: Tokens) -> Tokens:
+def _survivors(tokens: Tokens, count: int) -> Tokens:
     """Within the beam, the best token of each of the best few histories in each node."""
     order = np.flatnonzero(tokens.scores > tokens.scores.max(initial=-np.inf) - _BEAM)
     order = order[np.argsort(-tokens.scores[order])[: 3 * _MOST_TOKENS]]
-    keys = tokens.nodes[order] << 32 | tokens.links[order]
+    keys = tokens.nodes[order] << 32 | tokens.links[order] // count
     order = order[np.sort(np.unique(keys, return_index=True)[1])[:_MOST_TOKENS]]
     order = order[np.argsort(tokens.nodes[order], kind="stable")]
     nodes, is_kept = tokens.nodes[order], np.ones(len(order), bool)

@@ -89,8 +89,8 @@ class Verdict(NamedTuple):
     def moved(self, question: Question, log_odds: float) -> "Verdict":
         return Verdict(self.answers | {question: self.answers[question] + log_odds})
 
-    def ignoring(self, question: Question) -> "Verdict":
-        return Verdict({name: x for name, x in self.answers.items() if name != question})
+    def ignoring(self, *questions: Question) -> "Verdict":
+        return Verdict({name: x for name, x in self.answers.items() if name not in questions})
 
 
 def verified(evidence: Sequence[Evidence], kind: str) -> list[Evidence]:

@@ -195,13 +195,13 @@ class Judge:
         return clip._replace(speech=speech, levels=levels)
 
     def _excuse(self, clip: Sound) -> Match | None:
+        """It only has to sound like one. A slurred "please" changes no meaning."""
         matches = self.scorer.matches_among(clip, {*self.wakes, *self._taught_polite})
         if self._typed_polite:
             matches += filter(None, self._typed_polite.match(clip))
 
         def log_odds(match: Match) -> float:
-            verdict = verdict_on(match, "command")
-            return verdict.ignoring("alone").ignoring("ahead").log_odds
+            return verdict_on(match, "command").ignoring("alone", "ahead", "whole").log_odds
 
         return max((match for match in matches if log_odds(match) > 0), key=log_odds, default=None)
 
