@@ -148,6 +148,13 @@ def test_a_sentence_among_other_words_is_found_and_rejected(home_model, form):
     assert (result.nearest, result.text) == ("turn on the office lights", None)
 
 
+@pytest.mark.parametrize("voice", ["rms", "slt"])
+def test_a_wake_word_does_not_stretch_over_the_sentence_that_follows(home_model, voice):
+    audio = session(speak("odessa set a timer for ten minutes", voice), 2)
+    events = [(e.event, e.slots) for e in load(home_model).listen(audio, RATE)]
+    assert events == [("wake", {}), ("command", {"minutes": 10})]
+
+
 @pytest.mark.parametrize(
     "said", [[], ["play", "turn off the lights"], ["turn on the lights", "stop"]]
 )

@@ -141,7 +141,8 @@ class Bank:
         steps = np.arange(scores.shape[1])
         times = np.where(steps < sound.lengths.numpy()[:, None], steps, -1)
         found = _Search(*self._viterbi(scores, sound.lengths), times)
-        is_speech = (sound.speech > _SPEECH) & (first[..., -1] < 0)  # Only silence is free filler.
+        silence = first[..., : self.model.units.silence_size].amax(2)
+        is_speech = (sound.speech > _SPEECH) & (silence < 0)
         kept = (times >= 0) & ~_pauses(is_speech.cpu().numpy() & (times >= 0))
         if len(rows := np.flatnonzero((kept != (times >= 0)).any(1))):
             order, lengths = np.argsort(~kept[rows], axis=1, kind="stable"), kept[rows].sum(1)

@@ -23,6 +23,7 @@ OWN, TANDEM, PHONES, SUMMARIES, SHARES = "own", "tandem", "phones", "summaries",
 _TANDEM_SCALE = 0.25  # A summary spans many frames, so each frame counts for less than it claims.
 _SOUND, _WORD = 5, 25  # frames to each side
 _CLEAREST, _SLACK, _MOST_BOOST = 7.0, 1.0, 3.0  # in log odds of speech
+_OTHER_WORD = 4.0  # how far the filler stays below a frame's best state, at most
 
 
 class Sound(NamedTuple):
@@ -88,7 +89,7 @@ class Ear:
         posteriors = scores + network.log_priors
         speech, certainty = helper.speech(scores), posteriors.amax(2)
         tables[SHARES] = exp_(posteriors) @ self._phones
-        tables[PHONES] = helper.ratios(scores, features)
+        tables[PHONES] = _with_other_words(helper.ratios(scores, features))
         if model.tandem:
             tables[SUMMARIES] = summaries
             tables[TANDEM] = tandem_ratios(model, summaries, network.log_density(summaries), speech)
@@ -108,6 +109,16 @@ def _focused(helper: Model, scores: Tensor, lengths: Tensor) -> Tensor:
     boosts = (clarity.amax(1, keepdim=True) - nearby - _SLACK).clamp_(0, _MOST_BOOST)
     scores[..., : helper.units.silence_size] += boosts[..., None]
     return scores.sub_((doubts * boosts.expm1()).log1p_()[..., None])
+
+
+def _with_other_words(ratios: Tensor) -> Tensor:
+    """The ratios, with a filler that can also stand for any clear word.
+
+    The background fits no speech well. Against it alone, a phrase would gain by stretching over
+    its neighbours, as the end of "Odessa" would over the start of "set".
+    """
+    ratios[..., -1].clamp_(min=ratios.amax(2) - _OTHER_WORD)
+    return ratios
 
 
 def tandem_ratios(model: Model, summaries: Tensor, background: Tensor, speech: Tensor) -> Tensor:
