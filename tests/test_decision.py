@@ -318,3 +318,9 @@ def test_a_caution_makes_one_phrase_harder_to_say(model):
         for cautions in ({"odessa": 3}, {"play music": 3})
     )
     assert careful.threshold - plain.threshold == pytest.approx(3)
+
+
+@pytest.mark.parametrize("others", [(), ("what time is it",)])
+def test_a_clear_command_is_trusted_with_or_without_a_rival(others):
+    result = Recognizer(typed("play music", *others, wake="")).recognize(take("play music"), RATE)
+    assert result.confidence > 0.8

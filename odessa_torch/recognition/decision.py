@@ -106,7 +106,9 @@ def verified(evidence: Sequence[Evidence], kind: str) -> list[Evidence]:
 def decide(evidence: Evidence, kind: str, role: Role) -> Verdict:
     answers = Verdict.of(evidence.facts, getattr(shipped()[kind], role)).answers
     if evidence.second:
-        answers |= Verdict.of(evidence.second, getattr(shipped()[SECOND[kind]], role)).answers
+        second = Verdict.of(evidence.second, getattr(shipped()[SECOND[kind]], role))
+        # It compares a match with its rival's, and without one it would find no merit in it.
+        answers |= (second if evidence.rival else second.ignoring("ahead")).answers
     return Verdict(answers)
 
 
