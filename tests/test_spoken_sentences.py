@@ -148,11 +148,20 @@ def test_a_sentence_among_other_words_is_found_and_rejected(home_model, form):
     assert (result.nearest, result.text) == ("turn on the office lights", None)
 
 
-@pytest.mark.parametrize("voice", ["rms", "slt"])
+def test_a_sentence_in_the_middle_of_talk_is_rejected(home_model):
+    clip = say("and then my brother said cancel my timer and went out of the room")
+    result = load(home_model).recognize(clip, RATE)
+    assert (result.nearest, result.reason) == ("cancel my timer", "more was said than that")
+    assert result.confidence < 0.01
+
+
+@pytest.mark.parametrize("voice", ["rms", "slt", "kal"])
 def test_a_wake_word_does_not_stretch_over_the_sentence_that_follows(home_model, voice):
-    audio = session(speak("odessa set a timer for ten minutes", voice), 2)
-    events = [(e.event, e.slots) for e in load(home_model).listen(audio, RATE)]
-    assert events == [("wake", {}), ("command", {"minutes": 10})]
+    scorer = PhraseScorer(load_model(home_model))
+    sound = scorer.hear([speak("odessa set a timer for ten minutes", voice)])
+    (wake,), ((sentence,),) = scorer.matches_among(sound, {"odessa"}), scorer.matches(sound)
+    assert sentence.text == "set a timer for ten minutes"
+    assert wake.end == pytest.approx(sentence.first, abs=6)
 
 
 @pytest.mark.parametrize(
