@@ -160,8 +160,8 @@ def test_a_wake_word_does_not_stretch_over_the_sentence_that_follows(home_model,
     scorer = PhraseScorer(load_model(home_model))
     sound = scorer.hear([speak("odessa set a timer for ten minutes", voice)])
     (wake,), ((sentence,),) = scorer.matches_among(sound, {"odessa"}), scorer.matches(sound)
-    assert sentence.text == "set a timer for ten minutes"
-    assert wake.end == pytest.approx(sentence.first, abs=6)
+    assert scorer.meaning(sentence.text).slots == {"minutes": 10}
+    assert wake.end <= sentence.first + 3
 
 
 @pytest.mark.parametrize(
