@@ -38,7 +38,7 @@ SECOND = {"typed": "english", "tandem": "waking"}
 
 _TAKES = 2 / 3  # their share of a verdict, beside that of the spelling
 # The log odds by which two opinions may fall short of what one needs.
-_SAFER_TOGETHER = {("wake", "like"): 4.0, ("wake", "whole"): 2.0, ("command", "whole"): 1.0}
+_SAFER_TOGETHER = {("wake", "like"): 4.0, ("wake", "whole"): 2.0, ("command", "whole"): 1.25}
 
 
 class Fitted(NamedTuple):

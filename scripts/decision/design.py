@@ -55,7 +55,7 @@ KINDS = {
     # trials. A lower gate costs a little processor time, and finds more wake words in noise.
     "tandem": Kind(
         2_500,
-        {**_PLAIN, "like": 1.0, "whole": 0.0, "alone": 2.0},
+        {**_PLAIN, "like": 1.0, "whole": -0.4, "alone": 2.0},
         Waking(1.5, 20.0, 0.02, gate_allowance=2.0),
     ),
     # The trials' wake words are spliced or backwards, and real words are more like talk than that.
