@@ -33,7 +33,7 @@ from odessa_torch.language.arpa import format_arpa, parse_arpa
 from odessa_torch.language.sentences import Sentences
 from odessa_torch.model import POLITE, DecodingSettings, Iteration, Model
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 E = TypeVar("E", bound=Emissions)
 
@@ -153,7 +153,8 @@ def load_model(path: Path) -> Model:
     try:
         _require(is_whole, "its checksum is wrong")
         _require(isinstance(table, dict), "it has no description")
-        model = _assemble(migration.from_version_1(table) if version == 1 else table, tensors)
+        table = migration.from_version_1(table) if version == 1 else table
+        model = _assemble(table, migration.from_version_2(tensors) if version == 2 else tensors)
         _require(set(model.wakes) <= set(model.all_phrases), "its wake word is not a phrase")
     except OdessaError as error:
         raise OdessaError(

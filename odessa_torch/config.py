@@ -74,6 +74,11 @@ class NetworkSettings:
     dropout: float = within(0.1, 0, 0.9)
     learning_rate: float = within(0.002, 1e-6, 1)
     realign: tuple[float, ...] = within((), 0, 1)
+    attention: int = within(0, 0, 32)
+
+    def __post_init__(self) -> None:
+        if self.attention > self.layers:
+            raise OdessaError("network.attention cannot be more than network.layers.")
 
 
 @dataclass(frozen=True)

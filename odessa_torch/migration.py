@@ -1,10 +1,13 @@
-"""Models of format 1, brought up to date as they are read. Their files stay as they are."""
+"""Models of earlier formats, brought up to date as they are read. Their files stay as they are."""
 
 import hashlib
 from dataclasses import dataclass, replace
 from typing import Any
 
+from torch import Tensor
+
 from odessa_torch.common.settings import parse
+from odessa_torch.hmm.attention import HEAD, HEADS, SPAN
 from odessa_torch.hmm.time_delay import TimeDelayNetwork
 from odessa_torch.model import POLITE, Model
 
@@ -36,6 +39,17 @@ def from_version_1(table: dict[str, Any]) -> dict[str, Any]:
     phrases = table.get("phrases")
     is_command = isinstance(phrases, list) and any(text in phrases for text in POLITE)
     return table | {"cautions": cautions, "polite": [] if is_command else list(POLITE)}
+
+
+def from_version_2(tensors: dict[str, Tensor]) -> dict[str, Tensor]:
+    """A network of format 2, be it a model's own or its helper's, has no attention."""
+    tensors = dict(tensors)
+    for prefix in ("emissions", "phones.emissions"):
+        if (bias := tensors.get(f"{prefix}.input_bias")) is not None:
+            tensors[f"{prefix}.probes"] = bias.new_zeros(0, 3 * HEADS * HEAD, bias.numel())
+            tensors[f"{prefix}.merges"] = bias.new_zeros(0, bias.numel(), HEADS * HEAD)
+            tensors[f"{prefix}.recencies"] = bias.new_zeros(0, HEADS, SPAN)
+    return tensors
 
 
 def fingerprint(model: Model) -> str:

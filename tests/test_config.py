@@ -22,6 +22,7 @@ def test_built_in_recipes_load_by_name_from_anywhere(path, tmp_path, monkeypatch
         ("[model]\nstates = true", "model.states must be a whole number"),
         ("[training]\niterations = 0", "from 1 to 1000"),
         ("[training]\ntolerance = nan", "from 0 to 100"),
+        ("[network]\nattention = 5", "more than network.layers"),
         ("[features]\nsample_rate = 8000", "high_hz"),
         ('phrases = "one"', "must be a list"),
         ('phrases = [" "]', "empty"),

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
+from torch.nn.functional import layer_norm, scaled_dot_product_attention
 
 from odessa_torch.audio import generated
 from odessa_torch.audio.places import places
 from odessa_torch.features import FRAME_RATE, FrontEnd
 from odessa_torch.hmm import network as layers
+from odessa_torch.hmm.attention import HEAD, HEADS, SPAN, Attention
 from odessa_torch.hmm.network import Network
 from odessa_torch.recognition.hearing import Ear, starter
 from odessa_torch.recognition.streams import ScoreStream
@@ -21,7 +23,9 @@ CPU = torch.device("cpu")
 @pytest.fixture
 def network():
     torch.manual_seed(0)
-    return Network.random(torch.zeros(4), torch.ones(4), PRIORS.log(), width=16, layers=9)
+    return Network.random(
+        torch.zeros(4), torch.ones(4), PRIORS.log(), width=16, layers=9, attention=3
+    )
 
 
 def test_scores_are_posteriors_over_priors_whatever_the_padding(network):
@@ -35,6 +39,28 @@ def test_scores_are_posteriors_over_priors_whatever_the_padding(network):
 def test_the_written_gradient_is_the_true_one():
     hidden, kernel = (torch.randn(size).double().requires_grad_() for size in ((2, 11, 3), (3, 7)))
     assert torch.autograd.gradcheck(layers._Mix.apply, (hidden, kernel))
+
+
+@pytest.mark.parametrize("steps", [1, SPAN - 1, SPAN + 1, 7 * SPAN])
+def test_attention_is_torchs_own_within_its_span(steps):
+    torch.manual_seed(0)
+    shapes = (3 * HEADS * HEAD, 8), (8, HEADS * HEAD), (HEADS, SPAN)
+    attention, hidden = Attention(*(torch.randn(x) / 3 for x in shapes)), torch.randn(2, steps, 8)
+    ages = torch.arange(steps)[:, None] - torch.arange(steps)
+    biases = attention.recency.flip(1)[:, ages.clamp(0, SPAN - 1)]
+    biases[:, (ages < 0) | (ages >= SPAN)] = -torch.inf
+    probed = (layer_norm(hidden, (8,)) @ attention.probe.T).chunk(3, dim=2)
+    heads = (x.view(2, steps, HEADS, HEAD).transpose(1, 2) for x in probed)
+    heard = scaled_dot_product_attention(*heads, attn_mask=biases).transpose(1, 2).flatten(2)
+    assert_allclose(attention(hidden)[0], hidden + heard @ attention.merge.T, atol=1e-4)
+
+
+@pytest.mark.parametrize("chunk", [1, 50, 650])
+def test_a_network_streams_as_it_scores_a_clip_far_longer_than_its_span(network, chunk):
+    features, stream = torch.randn(700, 4), network.stream()
+    parts = [stream(features[at : at + chunk], at + chunk >= 700) for at in range(0, 700, chunk)]
+    whole = network.scores(features[None], torch.tensor([700]))[0]
+    assert_allclose(torch.cat(parts), whole, atol=1e-4)
 
 
 def test_whitening_changes_no_score(network):

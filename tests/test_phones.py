@@ -16,7 +16,7 @@ RECIPES = {
     "triphones": MONOPHONES + "word_onsets = true\ntied_states = 120\ntied_components = 2",
     "hybrid": MONOPHONES
     + "tied_states = 90\ntied_components = 1\n[network]\nepochs = 12\nwidth = 48\n"
-    "layers = 2\nlearning_rate = 0.01\ncopies = 1\n"
+    "layers = 2\nattention = 1\nlearning_rate = 0.01\ncopies = 1\n"
     "[decoding]\nlanguage_scale = 4\ninsertion_penalty = 5",
 }
 

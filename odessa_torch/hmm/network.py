@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import conv2d, layer_norm, linear, pad
 
+from odessa_torch.hmm.attention import HEAD, HEADS, SPAN, Attention
 from odessa_torch.hmm.emissions import Emissions, Stream
 from odessa_torch.hmm.logmath import log_sum
 
@@ -74,7 +75,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Network(Emissions):
-    """Residual blocks over steps, then a short summary of each frame, then a softmax."""
+    """Residual blocks and attention over steps, a short summary of each frame, and a softmax."""
 
     kind: ClassVar[str] = "streaming network"
 
@@ -86,6 +87,9 @@ class Network(Emissions):
     ups: Tensor
     biases: Tensor
     downs: Tensor
+    probes: Tensor  # this and the next two: the fields of each Attention, stacked
+    merges: Tensor
+    recencies: Tensor
     summary_weight: Tensor  # (STRIDE * SUMMARY, width)
     output_weight: Tensor  # (densities, SUMMARY)
     output_bias: Tensor  # (densities,)
@@ -94,7 +98,13 @@ class Network(Emissions):
 
     @classmethod
     def random(
-        cls, mean: Tensor, deviation: Tensor, log_priors: Tensor, width: int, layers: int
+        cls,
+        mean: Tensor,
+        deviation: Tensor,
+        log_priors: Tensor,
+        width: int,
+        layers: int,
+        attention: int = 0,
     ) -> Self:
         def weight(*shape: int) -> Tensor:
             return torch.randn(shape) / shape[-1] ** 0.5
@@ -108,6 +118,9 @@ class Network(Emissions):
             weight(layers, 2 * width, width),
             torch.zeros(layers, 2 * width),
             0.3 * weight(layers, width, 2 * width),
+            weight(attention, 3 * HEADS * HEAD, width),
+            0.3 * weight(attention, width, HEADS * HEAD),
+            torch.zeros(attention, HEADS, SPAN),
             weight(STRIDE * SUMMARY, width),
             0.3 * weight(len(log_priors), SUMMARY),
             log_priors.clone(),
@@ -134,14 +147,23 @@ class Network(Emissions):
         parts = zip(self.kernels, self.ups, self.biases, self.downs, strict=True)
         return [Block(*own, int(number < _LOOKING_AHEAD)) for number, own in enumerate(parts)]
 
+    @property
+    def attentions(self) -> dict[int, Attention]:
+        """By the block that each comes before. They are evenly spaced, up to the last block."""
+        parts = enumerate(zip(self.probes, self.merges, self.recencies, strict=True), 1)
+        return {n * len(self.kernels) // len(self.probes) - 1: Attention(*own) for n, own in parts}
+
     def is_sound(self) -> bool:
-        if (self.mean.ndim, self.log_priors.ndim, self.kernels.ndim) != (1, 1, 3):
+        ranks = self.mean.ndim, self.log_priors.ndim, self.kernels.ndim, self.probes.ndim
+        if ranks != (1, 1, 3, 3) or len(self.probes) > len(self.kernels):
             return False
-        (layers, width, _), size = self.kernels.shape, self.size
+        (layers, width, _), size, count = self.kernels.shape, self.size, len(self.probes)
         shapes: list[tuple[int, ...]] = [self.mean.shape] * 2
         shapes += [(width, (STRIDE + 2 * _MARGIN) * len(self.mean))]
         shapes += [(width,), (layers, width, _KERNEL), (layers, 2 * width, width)]
-        shapes += [(layers, 2 * width), (layers, width, 2 * width), (STRIDE * SUMMARY, width)]
+        shapes += [(layers, 2 * width), (layers, width, 2 * width)]
+        shapes += [(count, 3 * HEADS * HEAD, width), (count, width, HEADS * HEAD)]
+        shapes += [(count, HEADS, SPAN), (STRIDE * SUMMARY, width)]
         shapes += [(size, SUMMARY), (size,), (size,), (size, SUMMARY)]
         has_shapes = [tensor.shape for tensor in self.tensors().values()] == shapes
         return has_shapes and bool((self.deviation > 0).all())
@@ -171,7 +193,10 @@ class Network(Emissions):
             valid = (torch.arange(frames) < lengths[:, None]).to(features.device)[..., None]
             inputs = torch.where(valid, inputs, 0.0)
         hidden = self.steps(pad(inputs, (0, 0, _MARGIN, _MARGIN + -frames % STRIDE)))
+        attentions = self.attentions
         for number, block in enumerate(self.blocks):
+            if number in attentions:
+                hidden, _ = attentions[number](hidden)
             if valid is not None:
                 hidden = hidden * valid[:, ::STRIDE]
             padded = pad(hidden, (0, 0, _KERNEL - 1 - block.ahead, block.ahead))
@@ -232,9 +257,11 @@ class _NetworkStream:
 
     def __init__(self, network: Network) -> None:
         # A product with a few rows is quicker when the weights lie column by column.
-        matrices = ("kernels", "ups", "downs", "input_weight", "summary_weight", "output_weight")
+        matrices = ["kernels", "ups", "downs", "probes", "merges"]
+        matrices += ["input_weight", "summary_weight", "output_weight"]
         network = replace(network, **{x: getattr(network, x).mT.contiguous().mT for x in matrices})
-        self._network, self._blocks = network, network.blocks
+        self._network, self._blocks, self._attentions = network, network.blocks, network.attentions
+        self._pasts: dict[int, Tensor | None] = dict.fromkeys(self._attentions)
         zeros, width = network.mean.new_zeros, len(network.input_bias)
         self._inputs = zeros(1, _MARGIN, network.dimensions)
         self._memories = [zeros(1, _KERNEL - 1 - block.ahead, width) for block in self._blocks]
@@ -250,6 +277,8 @@ class _NetworkStream:
         self._inputs = inputs[:, steps * STRIDE :]
         hidden = network.steps(inputs) if steps else self._memories[0][:, :0]
         for number, block in enumerate(self._blocks):
+            if number in self._attentions and hidden.shape[1]:
+                hidden, self._pasts[number] = self._attentions[number](hidden, self._pasts[number])
             hidden = torch.cat([self._memories[number], hidden], dim=1)
             if is_last:
                 hidden = pad(hidden, (0, 0, 0, block.ahead))

@@ -13,7 +13,7 @@ from odessa_torch.common.files import write_atomically
 from odessa_torch.hmm.network import Network
 
 _FIXED = ("mean", "deviation", "log_priors", "centres")
-_MATRICES = ("input_weight", "ups", "downs", "summary_weight")
+_MATRICES = ("input_weight", "ups", "downs", "probes", "merges", "summary_weight")
 _DECAY = 0.08
 _MOMENTUM = 0.93
 _AVERAGED_SHARE = 0.02  # of the steps so far
@@ -31,7 +31,7 @@ class Descent:
         self._weights = {
             name: value.requires_grad_()
             for name, value in network.tensors().items()
-            if name not in _FIXED
+            if name not in _FIXED and value.numel()
         }
         self._state = {"steps": torch.zeros((), dtype=torch.long)}
         self._state["label counts"] = network.log_priors.exp()

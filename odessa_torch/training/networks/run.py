@@ -138,7 +138,7 @@ class NetworkRun:
         counts = labels[labels >= 0].bincount(minlength=model.emissions.size) + 10
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
-            shape = self.settings.width, self.settings.layers
+            shape = self.settings.width, self.settings.layers, self.settings.attention
             return Network.random(mean, deviation + 0.01, (counts / counts.sum()).log(), *shape)
 
     def _step(

@@ -1,0 +1,43 @@
+"""Attention to the recent past: how a network learns the voice and the room while it listens.
+
+A filter over time sees only what lies at fixed distances. Attention finds the same vowel, or the
+last pause, wherever it was, and so lets a step be compared with it.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import layer_norm, linear, pad
+
+HEADS, HEAD = 3, 32
+SPAN = 64
+"""A step attends to itself and the steps before it, so many in all."""
+
+_AT_ONCE = 3 * SPAN  # steps. Within them the work grows with the square.
+
+
+class Attention(NamedTuple):
+    """Adds softmax(q k / sqrt(HEAD) + recency) v to each step."""
+
+    probe: Tensor  # (3 * HEADS * HEAD, width): makes q, k and v
+    merge: Tensor  # (width, HEADS * HEAD)
+    recency: Tensor  # (HEADS, SPAN): the log weight of each place, ending with the step's own
+
+    def __call__(self, hidden: Tensor, past: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
+        """(batch, steps, width) to the same, and the `past` of the steps that follow."""
+        parts = []
+        for part in hidden.split(_AT_ONCE, dim=1):
+            probed = linear(layer_norm(part, part.shape[2:]), self.probe)
+            probed = probed.unflatten(2, (3, HEADS, HEAD)).permute(2, 0, 3, 1, 4)
+            known = probed[1:] if past is None else torch.cat([past, probed[1:]], dim=3)
+            (keys, values), past = known, known[..., 1 - SPAN :, :]
+            likeness = (probed[0] * HEAD**-0.5) @ keys.mT
+            weights = (likeness + self._biases(*likeness.shape[2:]).to(likeness.dtype)).softmax(3)
+            parts.append(part + linear((weights @ values).transpose(1, 2).flatten(2), self.merge))
+        return torch.cat(parts, dim=1), past
+
+    def _biases(self, queries: int, keys: int) -> Tensor:
+        """(HEADS, queries, keys), where the last query and the last key are the same step."""
+        line = pad(self.recency, (keys - SPAN, queries - 1), value=-torch.inf)
+        return line.unfold(1, keys, 1).flip(1)
