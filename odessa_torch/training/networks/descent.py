@@ -62,7 +62,7 @@ class Descent:
             gradient, weight.grad = ranks.add_up(weight.grad), None
             momentum = self._state[f"momentum {name}"].lerp_(gradient, 1 - _MOMENTUM)
             if name in _MATRICES:
-                change = _orthogonal(gradient.lerp_(momentum, _MOMENTUM))
+                change = _each_orthogonal(gradient.lerp_(momentum, _MOMENTUM))
                 weight.mul_(1 - rate * _DECAY)
                 weight.sub_(change, alpha=rate * 0.2 * max(weight.shape[-2:]) ** 0.5)
             else:
@@ -77,6 +77,15 @@ class Descent:
     def restore(self, path: Path) -> None:
         for name, value in safetensors.torch.load_file(path).items():
             self._state[name].copy_(value)
+
+
+def _each_orthogonal(matrices: Tensor) -> Tensor:
+    """The ranks share out a stack of matrices."""
+    if matrices.ndim == 2 or len(matrices) < ranks.count():
+        return _orthogonal(matrices)
+    found, own = torch.zeros_like(matrices), ranks.own_share()
+    found[own] = _orthogonal(matrices[own])
+    return ranks.add_up(found)
 
 
 def _orthogonal(matrices: Tensor) -> Tensor:
