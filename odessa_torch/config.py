@@ -158,6 +158,7 @@ class Recipe:
         sounds: Sequence[Path] = (),
         sentences: Sequence[Path] = (),
         polite: Sequence[str] = (),
+        base: Path | None = None,
     ) -> "Recipe":
         """The recipe with what the command line gives in place of its own settings."""
         language = self.language
@@ -166,6 +167,7 @@ class Recipe:
             self,
             data=data or self.data,
             out=out or self.out,
+            base=locations.named_model(base) if base else self.base,
             sentences=tuple(sentences) or self.sentences,
             polite=_texts([*self.polite, *polite]),
             language=replace(language, lexicon=lexicon or language.lexicon, lm=lm or language.lm),
@@ -198,8 +200,12 @@ def load_recipe(name: str | Path) -> Recipe:
     if "" in phrases:
         raise OdessaError(f"{path}: one of the phrases is empty. Remove it.")
     states_for = {normalise(unit): size for unit, size in recipe.model.states_for.items()}
+    base = recipe.base
+    if base and base.parent == path.parent and not base.exists():
+        base = Path(base.name)  # such as "starter"
     return replace(
         recipe,
+        base=base and locations.named_model(base),
         out=recipe.out or locations.home() / (path.stem + locations.MODEL_SUFFIX),
         phrases=phrases,
         polite=_texts(recipe.polite),

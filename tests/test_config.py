@@ -1,6 +1,7 @@
 import pytest
 
 from odessa_torch import OdessaError
+from odessa_torch.common.locations import STARTER
 from odessa_torch.config import load_recipe
 from tests.helpers import ROOT
 
@@ -9,6 +10,13 @@ from tests.helpers import ROOT
 def test_built_in_recipes_load_by_name_from_anywhere(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert load_recipe(path.stem) == load_recipe(path.name) == load_recipe(path)
+
+
+def test_a_base_is_a_file_beside_the_recipe_or_else_a_models_name(recipe):
+    path = recipe('base = "starter"')
+    assert load_recipe(path).base == STARTER
+    path.with_name("starter").touch()
+    assert load_recipe(path).base == path.with_name("starter")
 
 
 @pytest.mark.parametrize(

@@ -63,6 +63,16 @@ def test_a_network_streams_as_it_scores_a_clip_far_longer_than_its_span(network,
     assert_allclose(torch.cat(parts), whole, atol=1e-4)
 
 
+@pytest.mark.parametrize(("blocks", "attention"), [(2, 0), (2, 1), (8, 3), (1, 0)])
+def test_growing_changes_no_score(blocks, attention):
+    torch.manual_seed(0)
+    small = Network.random(torch.zeros(4), torch.ones(4), PRIORS.log(), width=16, layers=2)
+    grown, clip = small.grown(blocks, attention), (torch.randn(1, 90, 4), torch.tensor([90]))
+    assert grown.is_sound()
+    assert (len(grown.blocks), len(grown.attentions)) == (max(blocks, 2), attention)
+    assert_allclose(grown.scores(*clip), small.scores(*clip), atol=1e-5)
+
+
 def test_whitening_changes_no_score(network):
     features, lengths = torch.randn(1, 600, 4), torch.tensor([600])
     summaries = network.summaries(features, lengths)[0]

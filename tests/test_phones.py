@@ -57,6 +57,25 @@ def test_each_kind_transcribes_aligns_and_streams(odessa, trained, tmp_path):
     )
 
 
+def test_a_network_is_trained_further_and_gaussians_are_not(odessa, trained, recipe, tmp_path):
+    kind, path = trained
+    text = RECIPES["hybrid"].replace("epochs = 12", "epochs = 1").replace("0.01", "0.001")
+    text = text.replace("layers = 2\nattention = 1", "layers = 3\nattention = 2")
+    options = "--config", recipe(text), "--data", DATA / "train"
+    run = odessa("train", *options, "--base", path, "--out", tmp_path / "m")
+    if kind != "hybrid":
+        assert run.status != 0
+        assert "it needs a network" in run.err
+        return
+    base, model = load_model(path), load_model(tmp_path / "m")
+    assert (len(model.emissions.blocks), len(model.emissions.attentions)) == (3, 2)
+    assert model.emissions.downs[-1].any()
+    assert model.history[:-1] == base.history
+    # One epoch from random weights gets most words wrong.
+    run = odessa("evaluate", "--model", tmp_path / "m", "--data", DATA / "test", "--json")
+    assert run.json[0]["wer"] < 0.06
+
+
 def test_the_starter_listens_right_after_install(odessa):
     run = odessa("listen", "--input", DATA / "session.flac", "--json")
     assert "starter model" in run.err

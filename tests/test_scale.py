@@ -39,7 +39,7 @@ tied_components = 1
 [network]
 epochs = 2
 width = 16
-layers = 1
+layers = 2
 realign = [0.6]
 [training]
 iterations = 2
@@ -158,8 +158,11 @@ def test_a_run_on_other_data_starts_over(odessa, takes, recipe, tmp_path, monkey
     assert "Resuming" not in again
 
 
-def test_a_network_resumes_within_an_epoch(odessa, takes, recipe, tmp_path, monkeypatch):
-    steps = []
+@pytest.mark.parametrize("is_new", [True, False], ids=["new", "further"])
+def test_a_network_resumes_within_an_epoch(odessa, takes, recipe, tmp_path, monkeypatch, is_new):
+    steps, base = [], "" if is_new else f"base = '{tmp_path / 'base'}'"
+    if base:
+        odessa("train", "--config", recipe(HYBRID), "--data", takes, "--out", tmp_path / "base")
 
     def step(self, *given, real=run.NetworkRun._step):
         if len(steps) == 5 and is_dying:
@@ -169,7 +172,7 @@ def test_a_network_resumes_within_an_epoch(odessa, takes, recipe, tmp_path, monk
 
     monkeypatch.setattr(run, "_SAVE_EVERY", -1)
     monkeypatch.setattr(run.NetworkRun, "_step", step)
-    config = recipe(HYBRID.replace("epochs = 2", "epochs = 2\ncopies = 2"))
+    config = recipe(base + HYBRID.replace("epochs = 2", "epochs = 2\ncopies = 2"))
     options, is_dying = ("train", "--config", config, "--data", takes, "--out"), False
     odessa(*options, tmp_path / "whole")
     whole, steps, is_dying = steps, [], True

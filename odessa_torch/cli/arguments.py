@@ -165,6 +165,12 @@ def _train(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--data", type=Path, metavar="PATH", help=_DATA_HELP)
     parser.add_argument(
+        "--base",
+        type=Path,
+        metavar="MODEL",
+        help="the phone model to type phrases for, or to train further",
+    )
+    parser.add_argument(
         "--ignore",
         type=Path,
         action="append",

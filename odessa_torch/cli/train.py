@@ -10,7 +10,7 @@ from odessa_torch.training.pipeline import train_and_save
 
 
 def run(arguments: Namespace) -> int:
-    flags = ("data", "out", "wake", "polite", "lexicon", "lm", "ignore", "sounds")
+    flags = ("data", "out", "base", "wake", "polite", "lexicon", "lm", "ignore", "sounds")
     recipe = choose_recipe(arguments.config, arguments.sentences)
     recipe = recipe.overridden(**{flag: getattr(arguments, flag) for flag in flags})
     with ranks.joined(arguments.device) as device:

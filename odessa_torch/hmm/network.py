@@ -26,6 +26,7 @@ _MARGIN = 2  # Frames to each side of a step's own that it also reads.
 _KERNEL = 7  # Steps that a block mixes.
 _LOOKING_AHEAD = 7  # So many blocks read one step ahead. Later ones only look back.
 _FEW_STEPS = 64  # For fewer, setting up a convolution takes longer than doing it by hand.
+_STACKED = ("kernels", "ups", "biases", "downs", "probes", "merges", "recencies")
 
 SUMMARY = 64
 """The size of what the network makes of a frame."""
@@ -129,6 +130,16 @@ class Network(Emissions):
         )
         return network.to(mean.device)
 
+    def grown(self, layers: int, attention: int) -> Self:
+        """A copy with at least so many blocks and attentions. The new ones add nothing as yet."""
+        more = max(layers - len(self.kernels), 0), max(attention - len(self.probes), 0)
+        new = self.random(self.mean, self.deviation, self.log_priors, len(self.input_bias), *more)
+        added = replace(new, downs=0 * new.downs, merges=0 * new.merges).tensors()
+        tensors = {name: value.clone() for name, value in self.tensors().items()}
+        return replace(
+            self, **tensors | {name: torch.cat([tensors[name], added[name]]) for name in _STACKED}
+        )
+
     @property
     def size(self) -> int:
         return len(self.log_priors)
@@ -136,11 +147,6 @@ class Network(Emissions):
     @property
     def dimensions(self) -> int:
         return len(self.mean)
-
-    @property
-    def look_ahead(self) -> int:
-        """The most frames after a frame that can change its scores."""
-        return STRIDE * (1 + min(len(self.kernels), _LOOKING_AHEAD)) - 1 + _MARGIN
 
     @property
     def blocks(self) -> list[Block]:

@@ -21,7 +21,7 @@ from odessa_torch.corpus.folders import stated_wakes
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.features import FrontEnd
 from odessa_torch.hmm.network import Network
-from odessa_torch.language.lexicon import Lexicon
+from odessa_torch.language.lexicon import Lexicon, missing_words
 from odessa_torch.language.ngram import NGrams
 from odessa_torch.language.sentences import Sentences, read_sentences
 from odessa_torch.model import POLITE, Model
@@ -108,6 +108,16 @@ def _base(recipe: Recipe) -> Model:
     return base
 
 
+def _trainable_base(recipe: Recipe) -> Model:
+    base = _base(recipe)
+    if not (isinstance(base.emissions, Network) and recipe.network.epochs):
+        raise OdessaError(
+            f"{recipe.base}: to train a phone model further, it needs a network, and the recipe "
+            "needs network.epochs. Otherwise drop the base or the recordings."
+        )
+    return base
+
+
 def _typed(
     base: Model, recipe: Recipe, phrases: Sequence[str], sentences: Sentences | None
 ) -> Model:
@@ -140,8 +150,7 @@ class _Run:
             raise OdessaError(
                 "the recipe names no recordings. Give --data, or list English phrases."
             )
-        if recipe.base and recipe.model.has_subwords:
-            raise OdessaError("a phone model has either a base model or recordings. Drop one.")
+        self.base = _trainable_base(recipe) if recipe.base and recipe.model.has_subwords else None
         shape, language = recipe.model, recipe.language
         utterances = labels.labelled_utterances(
             recipe.data, recipe.phrases, shape, language.lexicon
@@ -155,7 +164,9 @@ class _Run:
 
     def train(self, model: Model | None, workspace: Path | None) -> Model:
         recipe = self.recipe
-        if model is None or not isinstance(model.emissions, Network):
+        if self.base:
+            model = model or self._knowing_the_corpus(self.base)
+        elif model is None or not isinstance(model.emissions, Network):
             model = self._train_gaussians(model)
         if not recipe.model.has_subwords:
             return model
@@ -163,9 +174,19 @@ class _Run:
             with TemporaryDirectory() as folder:
                 place = workspace or Path(folder)
                 run = NetworkRun(recipe.network, recipe.augment, recipe.seed, place, self.skipped)
-                model = run.train(model, self.utterances, self.on_progress)
+                model = run.train(model, self.utterances, self.on_progress, self.base)
         is_listening = recipe.phrases or self.sentences
         return _typed(model, recipe, recipe.phrases, self.sentences) if is_listening else model
+
+    def _knowing_the_corpus(self, base: Model) -> Model:
+        """The base's sounds, with this recipe's words and decoding."""
+        recipe = self.recipe
+        model = replace(base, lexicon={}, phrases=(), sentences=None, language_model=self.ngrams)
+        spelt = model.with_words(self.lexicon, recipe.language.lexicon).lexicon
+        if missing := self.lexicon.keys() - spelt.keys():
+            raise OdessaError(f"{recipe.base}: {missing_words(missing)}")
+        model = replace(model, lexicon={word: spelt[word] for word in self.lexicon})
+        return replace(model, decoding=recipe.decoding).waking_on(()).to(self.device)
 
     def _settled(self, recipe: Recipe, utterances: Sequence[Utterance]) -> Recipe:
         """The recipe with what it leaves to the data filled in."""

@@ -34,7 +34,8 @@ class Progress:
         digest = hashlib.sha256(ascii((__version__, replace(recipe, out=None))).encode())
         utterances = read_corpus(recipe.data, recipe.phrases) if recipe.data else []
         files = [(item.path, item.text) for item in utterances]
-        files += [(path, "") for path in (recipe.language.lexicon, recipe.language.lm) if path]
+        others = recipe.language.lexicon, recipe.language.lm, recipe.base
+        files += [(path, "") for path in others if path]
         own = [(str(path), _checksum(path)) for path, _ in files[ranks.own_share()]]
         digest.update(ascii((files, sorted(ranks.concatenate(own)))).encode())
         return Progress(out, digest.hexdigest()[:16])

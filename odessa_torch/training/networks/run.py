@@ -29,7 +29,7 @@ from odessa_torch.training.sounds import read_sounds
 
 _STAGE = "network"
 _MOST_SCENES = 30  # in a step
-_ENOUGH_STEPS = 4_000  # A run that would have fewer takes smaller steps.
+_ENOUGH_STEPS = 4_000  # from random weights. A run that would have fewer takes smaller steps.
 _CPU_SCENES = 5  # at once, to stay in the cache
 _SUMMARISED_SCENES = 600
 _PLACES = 600
@@ -54,9 +54,16 @@ class NetworkRun:
     reported: Collection[Path] = ()  # unusable files that have been warned of
 
     def train(
-        self, model: Model, utterances: Sequence[Utterance], on_progress: Callable[[Model], None]
+        self,
+        model: Model,
+        utterances: Sequence[Utterance],
+        on_progress: Callable[[Model], None],
+        base: Model | None = None,
     ) -> Model:
-        """Replace `model`'s Gaussians by a network, or go on with the network that it has."""
+        """Replace `model`'s Gaussians by a network, or go on with the network that it has.
+
+        The first weights are random, or those of `base`.
+        """
         self.folder.mkdir(parents=True, exist_ok=True)
         settings, rate = self.settings, model.features.sample_rate
         is_new = not isinstance(model.emissions, Network)
@@ -82,7 +89,8 @@ class NetworkRun:
             return Scenes(model, features, recordings, Alignments.load(path), augmenter)
 
         in_epoch = max(int(recordings.sizes.sum()) * (1 + settings.copies) // features.hop, FRAMES)
-        size = min(max(in_epoch * settings.epochs // (FRAMES * _ENOUGH_STEPS), 2), _MOST_SCENES)
+        enough = _ENOUGH_STEPS // 2 if base else _ENOUGH_STEPS
+        size = min(max(in_epoch * settings.epochs // (FRAMES * enough), 2), _MOST_SCENES)
         steps = max(1, in_epoch // (FRAMES * size))
         total, state = steps * settings.epochs, self.folder / "descent"
         realignments = sorted({round(share * total) for share in settings.realign} - {0, total})
@@ -91,7 +99,7 @@ class NetworkRun:
         def round_at(step: int) -> int:
             return sum(step >= at for at in realignments)
 
-        descent = Descent(self._first_network(model, scenes_from(0), max(2 * size, 10)))
+        descent = Descent(self._first_network(model, scenes_from(0), max(2 * size, 10), base))
         if state.exists() and not is_new:
             descent.restore(state)
         history = model.history
@@ -132,12 +140,17 @@ class NetworkRun:
             targets.append(labels[labels >= 0])
         return network.whitened(torch.cat(summaries), torch.cat(targets))
 
-    def _first_network(self, model: Model, scenes: Scenes, count: int) -> Network:
-        features, labels = scenes.batch([(self.seed, number) for number in range(count)])
-        deviation, mean = torch.std_mean(features.flatten(0, 1), 0)
-        counts = labels[labels >= 0].bincount(minlength=model.emissions.size) + 10
+    def _first_network(
+        self, model: Model, scenes: Scenes, count: int, base: Model | None
+    ) -> Network:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
+            if base and isinstance(base.emissions, Network):
+                grown = base.emissions.grown(self.settings.layers, self.settings.attention)
+                return grown.to(model.device)
+            features, labels = scenes.batch([(self.seed, number) for number in range(count)])
+            deviation, mean = torch.std_mean(features.flatten(0, 1), 0)
+            counts = labels[labels >= 0].bincount(minlength=model.emissions.size) + 10
             shape = self.settings.width, self.settings.layers, self.settings.attention
             return Network.random(mean, deviation + 0.01, (counts / counts.sum()).log(), *shape)
 
