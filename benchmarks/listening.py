@@ -1,13 +1,13 @@
 """A wake word and then a command, through `listen` at default settings, beside PocketSphinx.
 
-python -m benchmarks.listening [enrolled] [starter] [pocketsphinx] [load] [memory]
+python -m benchmarks.listening [enrolled] [starter] [sentence] [pocketsphinx] [load] [memory]
 """
 
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -19,6 +19,7 @@ from benchmarks.common import enrolled, phrase_sets, row, starter, table, wanted
 from benchmarks.conditions import background, recordings
 from benchmarks.peers.with_pocketsphinx import pocketsphinx_listener
 from benchmarks.sessions import Listener, Pair, in_rooms, odessa_listener, over, pairs, tally
+from benchmarks.voices import VOICES, enrolled_voice, speak
 from odessa_torch.audio.types import LIVE_RATE
 from odessa_torch.checkpoint import save_model
 from odessa_torch.corpus.utterance import Utterance
@@ -60,6 +61,22 @@ def without_takes(name: str, listen: Listener) -> None:
     """On all of `phrases/`, since nothing is learned from it."""
     takes = dict.fromkeys(tuple(part) for both in phrase_sets() for part in both)
     measure(name, [(listen, part) for part in takes], "quiet", "rooms", "talk")
+
+
+def in_one_sentence() -> None:
+    """Synthetic voices. Spliced takes cannot show a wake word that blends into its command."""
+    commands = [text for text in starter().phrases if text != "odessa"]
+
+    def said(voice: str, comma: str) -> Iterator[Pair]:
+        for text, take in product(commands, range(3)):
+            audio = np.pad(speak(f"odessa{comma} {text}", voice, take), (0, LIVE_RATE))
+            yield Pair(audio, text, (np.nan, np.nan), np.nan)
+
+    for name, make in (("Five takes", enrolled_voice), ("Starter", lambda _: starter())):
+        listeners = {voice: odessa_listener(make(voice)) for voice in VOICES}
+        for condition, comma in (("with a comma", ","), ("with no break", "")):
+            result = tally((listen, [*said(voice, comma)]) for voice, listen in listeners.items())
+            row(name, f"One synthetic sentence, {condition}", result, "")
 
 
 def peer() -> Listener:
@@ -104,6 +121,7 @@ if __name__ == "__main__":
     parts: dict[str, Callable[[], None]] = {
         "enrolled": with_takes,
         "starter": lambda: without_takes("Starter", odessa_listener(starter())),
+        "sentence": in_one_sentence,
         "pocketsphinx": lambda: without_takes("PocketSphinx", peer()),
         "load": load,
         "memory": memory,

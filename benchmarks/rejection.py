@@ -4,9 +4,7 @@ python -m benchmarks.rejection [untaught] [arabic] [near] [talk] [family]
 """
 
 import sys
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -25,11 +23,9 @@ from benchmarks.common import (
 )
 from benchmarks.conditions import readable, talk_files
 from benchmarks.sessions import odessa_listener, pairs, tally, wakes
-from benchmarks.voices import VOICES, speak
+from benchmarks.voices import VOICES, enrolled_voice, speak
 from odessa_torch.api import Recognizer, Result
-from odessa_torch.audio.files import wav_bytes
 from odessa_torch.audio.types import LIVE_RATE
-from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.model import Model
 
 TAUGHT = [
@@ -76,16 +72,6 @@ def arabic() -> None:
                 accepted.append(text is not None)
     outcome = f"{share(sum(right), len(right))} right, {wrong} wrong"
     row("`arabic/`, 12 words taught", share(sum(accepted), len(accepted)), outcome)
-
-
-def enrolled_voice(voice: str) -> Model:
-    with tempfile.TemporaryDirectory() as folder:
-        takes = [
-            Utterance(Path(folder, f"{t} {n}.wav"), t) for t in starter().phrases for n in range(5)
-        ]
-        for number, item in enumerate(takes):
-            item.path.write_bytes(wav_bytes(speak(item.text, voice, 10 + number), LIVE_RATE))
-        return enrolled(takes)
 
 
 def near() -> None:

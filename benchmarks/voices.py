@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import IS_TUNING
-from odessa_torch.audio.files import read_clip
+from benchmarks.common import IS_TUNING, enrolled, starter
+from odessa_torch.audio.files import read_clip, wav_bytes
 from odessa_torch.audio.types import LIVE_RATE, Samples
+from odessa_torch.corpus.utterance import Utterance
+from odessa_torch.model import Model
 
 VOICES = (
     ("en-us+m4", "en-us+f5", "kal") if IS_TUNING else ("rms", "en-us+m2", "en-us+f3", "en-gb+m6")
@@ -35,3 +37,13 @@ def speak(text: str, voice: str, take: int = 0) -> Samples:
         speech = np.pad(read_clip(path, LIVE_RATE), LIVE_RATE // 2)
     noise = random.normal(0, 3e-4, len(speech))
     return (speech / np.abs(speech).max() / 2 + noise).astype(np.float32)
+
+
+def enrolled_voice(voice: str) -> Model:
+    with tempfile.TemporaryDirectory() as folder:
+        takes = [
+            Utterance(Path(folder, f"{t} {n}.wav"), t) for t in starter().phrases for n in range(5)
+        ]
+        for number, item in enumerate(takes):
+            item.path.write_bytes(wav_bytes(speak(item.text, voice, 10 + number), LIVE_RATE))
+        return enrolled(takes)
