@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import groupby
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -23,7 +24,8 @@ from odessa_torch.recognition.phones import ENGLISH
 from odessa_torch.recognition.scorer import PhraseScorer
 from odessa_torch.recognition.spotter import Peaks, Spotter
 from odessa_torch.recognition.verifier import ANSWERS, KINDS, Verifier
-from scripts.decision.fitting import equally_safe, lead_weights, log_odds, slopes
+from scripts.decision.design import Waking
+from scripts.decision.fitting import equally_safe, lead_weights, log_odds, slopes, waking
 from scripts.decision.learning import learn
 from scripts.decision.material import Trial, likenesses
 from tests.helpers import RATE, ROOT, kinds, needs, session, take, talk
@@ -162,6 +164,27 @@ def test_short_and_long_wake_words_are_made_equally_safe():
     weights = equally_safe(answers, sizes, counts, allowed=[0.02] * len(rows))
     false_wakes = (counts * (log_odds(rows, {"like": weights}) > 0)).reshape(2, -1).sum(1)
     assert false_wakes == pytest.approx([100, 100], abs=30)
+
+
+def test_leniency_in_noise_lets_no_more_talk_wake_it():
+    random, verifier = np.random.default_rng(0), SimpleNamespace()
+    verifier.numbers = lambda batch: [one.facts for one in batch]
+
+    def trial(case, called):
+        facts = {"called": random.normal(called), "whole": random.normal(), "size": 3.0}
+        facts["noise"] = random.uniform(-35, -10)
+        own = Evidence({}, np.zeros(0), facts)
+        return Trial("typed", "wake", case, case == "right", "", own, 9.0 + (called < 0), 0.01)
+
+    in_talk = [trial("other talk", -4) for _ in range(4_000)]
+    trials = [*in_talk, *(trial("right", 4) for _ in range(50))]
+    thresholds = []
+    for aims in (Waking(0.0, 0.5, 0.0), Waking(3.5, 0.5, 0.0, leniency={"noise": 0.1})):
+        wake, _ = waking(verifier, aims, trials)
+        false_wakes = (log_odds([one.evidence.facts for one in in_talk], wake) > 0).sum()
+        assert false_wakes == pytest.approx(4_000 * 0.01 / 0.5, abs=2)
+        thresholds.append(-wake["like"]["bias"])
+    assert thresholds[0] < thresholds[1]
 
 
 def test_likenesses_stand_for_the_weak_places_in_talk_too():

@@ -77,6 +77,14 @@ def test_speech_outside_the_grammar_is_rejected(home_model, text):
     assert (result.text, result.intent, result.slots) == (None, None, {})
 
 
+@pytest.mark.parametrize("text", ["turn on the kitchen lights", "set a timer for ten minutes"])
+def test_a_sentence_within_other_talk_is_not_a_command(home_model, text):
+    recognizer = load(home_model)
+    assert recognizer.recognize(say(text), RATE).text == text
+    result = recognizer.recognize(say(f"I told him to {text} before dinner"), RATE)
+    assert (result.text, result.reason) == (None, "more was said than that")
+
+
 def test_a_sentence_whose_slot_is_drowned_is_rejected(home_model):
     recognizer, clip = load(home_model), say("set a timer for thirteen minutes")
     end = round(recognizer.recognize(clip, RATE).end * RATE) - RATE // 2

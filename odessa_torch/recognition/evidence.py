@@ -49,11 +49,6 @@ class Evidence(NamedTuple):
     second: dict[str, float] | None = None  # the facts with a second verifier's ratios
 
     @property
-    def loud_beside(self) -> float:
-        """How many frames around the phrase hold speech that is about as loud as it is."""
-        return float((self.around[:, :, 2] @ np.diff(_STRETCHES)).sum())
-
-    @property
     def narrowness(self) -> float:
         """1 if the phrase's takes are all alike, and 0 if they differ as many voices do."""
         if self.facts["no habit"]:

@@ -27,9 +27,6 @@ _SENSITIVITY_RANGE = 5.0  # in log odds
 # The log odds that a command can lend its wake word. People also give orders to each other.
 _MOST_LENT = 4.0
 _BACKED_MARGIN = 0.5  # A word that needs the loan is also more often a near miss.
-# Among a grammar's many sentences, one fits some stretch of any talk. So a sentence pays these log
-# odds for loud speech beside it that lasts as long as it does.
-_UNEXPLAINED = 6.0
 _SHORTEST = 12  # Frames. A shorter stretch holds no word.
 _MOST_EXCUSED = 3  # polite words to each side
 _REASONS = {
@@ -152,9 +149,6 @@ class Judge:
     def _opinion(self, match: Match, credit: float = 0.0) -> _Opinion:
         role: Role = "wake" if match.text in self.wakes else "command"
         verdict = verdict_on(match, role).moved("like", credit - self.debt)
-        if role == "command" and self.scorer.meaning(match.text):
-            share = match.evidence.loud_beside / (match.end - match.first)
-            verdict = verdict.moved("alone", -_UNEXPLAINED * share)
         caution = self.scorer.model.cautions.get(match.text, 0.0)
         return _Opinion(verdict.log_odds - caution, match, verdict)
 

@@ -22,7 +22,7 @@ from scripts.decision.neighbours import Neighbours
 from scripts.decision.typed import Typed
 from scripts.decision.voices import real_family, real_voices, synthetic_family, synthetic_voice
 
-_COMMAND_PARTS, _WAKE_PARTS, _SYNTHETIC_VOICES = 8, 4, 18
+_COMMAND_PARTS, _WITHIN_PARTS, _WAKE_PARTS, _SYNTHETIC_VOICES = 8, 2, 4, 18
 _REAL_FAMILIES, _SYNTHETIC_FAMILIES = 20, 6
 
 Part = Callable[[Generator], Iterable[Trial]]
@@ -57,6 +57,8 @@ def _parts(material: Material) -> Iterator[tuple[str, Part]]:
 
     for number in range(_COMMAND_PARTS):
         yield f"typed-commands-{number}", typed(Typed.commands)
+    for number in range(_WITHIN_PARTS):
+        yield f"typed-within-talk-{number}", typed(Typed.within_talk)
     for number in range(_WAKE_PARTS):
         yield f"typed-wakes-{number}", typed(Typed.wakes)
     yield "typed-rare-words", typed(Typed.rare_words)

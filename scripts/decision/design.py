@@ -26,6 +26,7 @@ class Waking(NamedTuple):
     lost_at_the_gate: float  # the share of accepted wake words that the spotter may miss
     gate_allowance: float = 0.0
     margin: float = 0.0  # log odds that a wake word needs beyond what the trials ask for
+    leniency: Mapping[str, float] = {}  # as in a Kind
 
 
 class Kind(NamedTuple):
@@ -48,7 +49,12 @@ _LENIENCY = {"length": 1.0, "surroundings": 0.09}
 _PLAIN: Mapping[Question, float] = {"like": 2.0, "whole": 2.0, "ahead": -1.7, "alone": 3.0}
 
 KINDS = {
-    "typed": Kind(6_000, {**_PLAIN, "like": 1.0, "whole": 1.1}, Waking(0.6, 4.0, 0.015)),
+    # A wake word's noise is the floor alone, since the surroundings of a likeness are all talk.
+    "typed": Kind(
+        6_000,
+        {**_PLAIN, "like": 1.0, "whole": 1.1},
+        Waking(2.0, 4.0, 0.015, leniency={"noise": 0.04}),
+    ),
     # Phones tell words apart. Asked about wake words, this verifier only punishes accents.
     "english": Kind(7_000, {"whole": 2.9, "ahead": -1.2}, None, _LENIENCY),
     # The spotter hears only the takes' own Gaussians, which fit worse on another day than in the

@@ -28,7 +28,7 @@ def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
     """Guests only widen what the verifier learns. The weights are for the owner's voice."""
     trials = [trial for trial in trials if trial.setting != "guest"]
     if kind.waking and not kind.priors:
-        wake, gate = _waking(verifier, kind.waking, trials)
+        wake, gate = waking(verifier, kind.waking, trials)
         return Fitted({"like": wake["like"]}, {}, {}, gate)
     command: dict[Question, Mapping[str, float]] = {
         question: {BIAS: prior, question: 1.0} for question, prior in kind.priors.items()
@@ -42,7 +42,7 @@ def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
     command["ahead"] = {BIAS: kind.priors["ahead"], **lead}
     if kind.waking is None:
         return Fitted({}, command, {}, 0.0)
-    wake, gate = _waking(verifier, kind.waking, trials)
+    wake, gate = waking(verifier, kind.waking, trials)
     return Fitted(wake, command, {"meant": {BIAS: MEANT, **lead}}, gate)
 
 
@@ -61,11 +61,11 @@ def lead_weights(
     return dict(zip(names, found, strict=True))
 
 
-def _waking(verifier: Verifier, aims: Waking, trials: Sequence[Trial]) -> tuple[Weights, float]:
+def waking(verifier: Verifier, aims: Waking, trials: Sequence[Trial]) -> tuple[Weights, float]:
     """The weights and the gate. Each depends on the other: talk below the gate is not judged."""
     in_talk = [trial for trial in trials if trial.case == "other talk"]
     called = [trial for trial in trials if trial.is_right and trial.spotted < inf]
-    whole, gate = {BIAS: aims.whole, "whole": 1.0}, -inf
+    whole, gate = {BIAS: aims.whole, "whole": 1.0, **aims.leniency}, -inf
     rows, said = numbers(verifier, in_talk), numbers(verifier, called)
     for _ in range(2):
         like = equally_safe(

@@ -61,7 +61,7 @@ class Trial(NamedTuple):
     evidence: Evidence
     spotted: float = np.inf  # the spotter's value, for a wake word
     hours: float = 0.0  # In talk, a word's trials share out the hours that were searched.
-    setting: str = ""  # "after talk", "one breath" or "guest", if it was unusual
+    setting: str = ""  # "after talk", "one breath", "run on" or "guest", if it was unusual
     stands_for: int = 1  # as in a Likeness
 
     @property

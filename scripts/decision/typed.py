@@ -26,14 +26,14 @@ from scripts.decision.voices import synthetic_voice
 
 # In each part:
 _UTTERANCES, _SEARCHED = 700, 900  # that words are cut from, and that are searched as talk
-_COMMANDS, _WAKES, _SOUGHT = 2_000, 1_200, 350
+_COMMANDS, _WITHIN, _WAKES, _SOUGHT = 2_000, 2_000, 1_200, 350
 _RARE_WORDS, _LIKENESSES = 150, 14
 
 _SPOTTED = 300  # places in an hour of talk that pass the gate, for a short word
 # Words cut from a sentence are never as clear as a command can be, so some trials are these.
 _SYNTHETIC, _WHOLE = 0.2, 0.3
 _DROWNED, _CROWDED, _NOISE = 0.12, 0.12, 0.05  # shares of the commands that are also tried so
-_AFTER_TALK, _ONE_BREATH = 0.15, 0.35
+_AFTER_TALK, _RUN_ON, _ONE_BREATH = 0.15, 0.2, 0.25  # shares of the wake words
 _SLIGHT = 3  # letters: an "a" or a "the" beside a command does not change it
 _ACCENTS = ("en-us", "en-gb", "en-gb-scotland", "en-029")
 _DELIBERATE = 0.07  # seconds a phone: nobody rattles off a wake word as they do a sentence
@@ -123,6 +123,18 @@ class Typed:
             found = self._trials(self._material.staged(clip, random, self._pace()), tries, run)
             yield from sorted(found, key=lambda trial: -trial.evidence.facts["lead"])[:2]
 
+    def within_talk(self) -> Iterator[Trial]:
+        """Among a grammar's many sentences, one fits some stretch of any talk."""
+        random = self._random
+        for _ in range(_WITHIN):
+            size = int(random.choice([1, 2, 2, 3, 3, 4, 4, 5, 6, 8]))
+            while not 0 < (run := self._run(size)).first < len(run.all_words) - size:
+                pass
+            before, after = random.integers(1, 7, 2).tolist()
+            talk = run._replace(first=max(0, run.first - before), end=run.end + after)
+            clip = self._material.staged(talk.speech, random, self._pace())
+            yield from self._trials(clip, [("more", run.words)], run)
+
     def wakes(self) -> Iterator[Trial]:
         """The same texts are said, and sought in talk that lacks them, so a text tells nothing."""
         random, searched = self._random, self._sample(_SEARCHED)
@@ -138,14 +150,16 @@ class Typed:
         yield from self._in_talk(self._model, [*dict.fromkeys(texts)][:_SOUGHT], talk, "talk")
 
     def _called(self, run: _Run) -> Iterator[Trial]:
-        random, words = self._random, run.words
-        speech, slower, draw, setting = run.speech, self._pace(), random.random(), ""
+        random, words, setting = self._random, run.words, ""
+        if runs_on := random.random() < _RUN_ON:  # Its last sound then blends with the next word.
+            run, setting = run._replace(end=run.end + 2), "run on"
+        speech, slower, draw = run.speech, self._pace(), random.random()
         if draw < _AFTER_TALK and run.first:
             speech, setting = run._replace(first=max(0, run.first - 3)).speech, "after talk"
         elif draw > 1 - _SYNTHETIC:
             voice = synthetic_voice(int(random.integers(5)), self._neighbours, random, _ACCENTS)
-            speech, slower = voice.say(words, 0), 1.0
-        if random.random() < _ONE_BREATH:
+            speech, slower = voice.say(run.words, 0), 1.0
+        if not runs_on and random.random() < _ONE_BREATH:
             speech, setting = self._material.with_more(speech, random), setting or "one breath"
         clip = self._material.staged(speech, random, slower)
         tries = [("right", words), *(("near", self._near(words, 2)) for _ in range(2))]
