@@ -7,8 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from odessa_torch import Recognizer
-from tests.helpers import DATA, RATE, ROOT, bare, clap, hiss, kinds, session, take, talk
+from benchmarks.voices import speak
+from odessa_torch import Recognizer, load
+from tests.helpers import DATA, RATE, ROOT, bare, clap, hiss, kinds, needs, session, take, talk
 
 WAKE = ("wake", "odessa")
 
@@ -68,6 +69,17 @@ def test_standard_input_is_answered_while_the_pipe_is_open(model_path):
 def test_in_one_breath(listen):
     events = listen(session(1, bare("odessa"), bare("turn off the lights"), 1))
     assert kinds(events) == [WAKE, ("command", "turn off the lights")]
+
+
+@needs("flite")
+@pytest.mark.parametrize("voice", ["kal", "awb"])
+@pytest.mark.parametrize("command", ["turn off the lights", "play music", "stop music"])
+def test_a_wake_word_may_run_straight_into_its_command(voice, command):
+    def heard(text):
+        return kinds(load("starter").listen([session(speak(text, voice), 1)], RATE))
+
+    assert heard(f"odessa {command}") == [WAKE, ("command", command)]
+    assert heard(f"odessa don't {command}") == [WAKE, ("rejected", None)]
 
 
 def test_a_command_far_fainter_than_the_wake_word_is_not_obeyed(listen):

@@ -15,7 +15,8 @@ from wyoming.info import Describe, Info
 from wyoming.wake import Detect, Detection, NotDetected
 
 from benchmarks.home_assistant import converse
-from tests.helpers import RATE, ROOT, bare, hiss, session, take
+from benchmarks.voices import speak
+from tests.helpers import RATE, ROOT, bare, hiss, needs, session, take
 from tests.room import Program
 
 
@@ -102,6 +103,13 @@ def test_a_port_in_use_is_explained(odessa, model_path, port):
 @pytest.mark.parametrize("command", ["turn off the lights", "stop music"])
 def test_one_breath_by_home_assistants_order_of_events(port, command):
     heard = asyncio.run(converse(port, session(1, bare("odessa"), bare(command), 0.7)))
+    assert [item.text for item in heard] == ["odessa", command]
+
+
+@needs("flite")
+@pytest.mark.parametrize("command", ["turn off the lights", "stop music"])
+def test_a_wake_word_may_run_straight_into_its_command(port, command):
+    heard = asyncio.run(converse(port, session(speak(f"odessa {command}", "kal"), 0.7)))
     assert [item.text for item in heard] == ["odessa", command]
 
 

@@ -64,8 +64,9 @@ class Service:
             audio = np.concatenate([before, audio])
         if len(audio) / LIVE_RATE - skipped < MIN_CLIP:
             return Transcript("")
-        sound = scorer.hear([resample(audio, LIVE_RATE, scorer.model.features.sample_rate)])
-        if (result := self.judge.command(sound.clip(0, round(skipped * FRAME_RATE)))) is None:
+        clip = resample(audio, LIVE_RATE, scorer.model.features.sample_rate)
+        result = self.judge.command(scorer.hear_after(clip, round(skipped * FRAME_RATE)))
+        if result is None:
             return Transcript("")
         log.debug("%s", describe(result))
         details = {"intent": result.intent, "slots": result.slots, "confidence": result.confidence}

@@ -47,7 +47,7 @@ def replay(
     if tape.time - begin < _SHORTEST:
         return None
     clip = resample(tape.since(block), LIVE_RATE, scorer.model.features.sample_rate)
-    return scorer.hear([clip]).clip(0, skipped), begin
+    return scorer.hear_after(clip, skipped), begin
 
 
 class WakeWatch:

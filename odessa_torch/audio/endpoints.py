@@ -39,3 +39,11 @@ def speech_span(
     start -= audible[:start][::-1][:_LONGEST_EDGE].cumprod().sum()
     end += audible[end:][:_LONGEST_EDGE].cumprod().sum()
     return float(start * _FRAME), float(end * _FRAME)
+
+
+def quietest(samples: Samples, size: int, step: int) -> Samples:
+    """The `size` samples that vary least, of those that begin every `step`."""
+    if len(samples) < size:
+        return np.resize(samples, size)
+    windows = np.lib.stride_tricks.sliding_window_view(samples, size)[::step]
+    return np.array(windows[windows.var(1).argmin()])

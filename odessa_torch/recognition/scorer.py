@@ -5,8 +5,10 @@ from collections.abc import Collection, Hashable, Sequence, Set
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
+import numpy as np
 import torch
 
+from odessa_torch.audio.endpoints import quietest
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.hmm.graph import Graph
@@ -21,6 +23,7 @@ from odessa_torch.recognition.hearing import OWN, PHONES, Ear, Sound
 
 _WORD: Seconds = 0.6  # The most that a word of a sentence is expected to take, on average.
 _REMEMBERED = 256  # texts whose graphs are kept
+_BREAK = 15  # frames
 
 
 class PhraseScorer:
@@ -58,6 +61,18 @@ class PhraseScorer:
 
     def hear(self, clips: Sequence[Samples]) -> Sound:
         return self._ear.hear(clips)
+
+    def hear_after(self, clip: Samples, skipped: int) -> Sound:
+        """A clip less its first frames, which only show how loud and clear the voice is.
+
+        A phrase is modelled as if it began from silence, but a wake word that runs into it colours
+        its first sound. So a short pause of the room's own sound is put between the two.
+        """
+        if not skipped:
+            return self.hear([clip])
+        hop = self.model.features.hop
+        pause = quietest(clip, _BREAK * hop, hop)
+        return self.hear([np.insert(clip, skipped * hop, pause)]).clip(0, skipped + _BREAK)
 
     def matches(self, sound: Sound, without: Collection[str] = ()) -> list[list[Match]]:
         """For each clip, the best match of each part. Phrases in `without` are only rivals."""
