@@ -45,6 +45,12 @@ realign = [0.6]
 iterations = 2
 split_iterations = 1
 """
+# Ranks add up in another order, and over a run bfloat16's rounding would hide a real difference.
+TRAIN_IN_FLOAT32 = """
+import runpy, torch
+torch.cpu.get_capabilities = dict
+runpy.run_path("train.py", run_name="__main__")
+"""
 
 
 def torchrun(*arguments):
@@ -73,13 +79,15 @@ def assert_same_model(first, second, tolerance):
 
 
 @pytest.mark.parametrize("text", [MIXTURES, HYBRID], ids=["mixtures", "hybrid"])
-def test_two_ranks_train_the_one_process_model(odessa, takes, recipe, tmp_path, text):
+def test_two_ranks_train_the_one_process_model(odessa, takes, recipe, tmp_path, monkeypatch, text):
+    monkeypatch.setattr(torch.cpu, "get_capabilities", dict, raising=False)
     for number in (2, 3):  # Only rank 0 gets a take of "odessa", and rank 1 a bad file.
         (takes / "odessa" / f"{number}.flac").unlink()
     (takes / "odessa" / "empty.wav").touch()
     options = ("--config", recipe(text), "--data", takes, "--out")
     odessa("train", *options, tmp_path / "one")
-    done = torchrun("train.py", *options, tmp_path / "two")
+    (script := tmp_path / "in_float32.py").write_text(TRAIN_IN_FLOAT32)
+    done = torchrun(script, *options, tmp_path / "two")
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Saved") == done.stderr.count("the file is empty") == 1
     assert_same_model(load_model(tmp_path / "one"), load_model(tmp_path / "two"), 5e-3)
