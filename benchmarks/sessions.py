@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.common import share
 from benchmarks.conditions import excerpt, recordings, reverberated
 from odessa_torch.api import Recognizer
-from odessa_torch.audio.endpoints import speech_span
+from odessa_torch.audio.endpoints import quietest, speech_span
 from odessa_torch.audio.files import read_clip
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.corpus.utterance import Utterance
@@ -82,13 +82,10 @@ def pairs(
 
 def _with_pause(take: Samples, start: Seconds, end: Seconds, pause: Seconds) -> Samples:
     """The pause holds the take's own quietest tenth of a second, repeated."""
-
-    def quietest(first: int, last: int, size: int) -> int:
-        return min(range(first, last, size // 4), key=lambda at: take[at : at + size].var())
-
-    third, size = (end - start) / 3, _at(0.1)
-    place = quietest(_at(start + third), _at(end - third), _at(0.02)) + _at(0.01)
-    room = take[quietest(0, len(take) - size, size) :][:size]
+    third, size = (end - start) / 3, _at(0.02)
+    places = range(_at(start + third), _at(end - third), size // 4)
+    place = min(places, key=lambda at: take[at : at + size].var()) + size // 2
+    room = quietest(take[:-1], _at(0.1), _at(0.025))
     return np.concatenate([take[:place], np.resize(room, _at(pause)), take[place:]])
 
 
