@@ -13,7 +13,7 @@ from odessa_torch.audio.files import read_clip
 from odessa_torch.audio.types import LIVE_RATE
 from odessa_torch.config import load_recipe
 from odessa_torch.evaluation.evaluate import evaluate
-from odessa_torch.hmm.network import Network
+from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.language.ngram import count_ngrams
 from odessa_torch.model import Model
 from odessa_torch.training.pipeline import train_model

@@ -22,13 +22,13 @@ from odessa_torch.common.files import write_atomically
 from odessa_torch.common.progress import log
 from odessa_torch.common.settings import parse, within
 from odessa_torch.features import FeatureSettings
-from odessa_torch.hmm.emissions import Emissions
-from odessa_torch.hmm.full_gaussians import FullGaussians
-from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.network import SUMMARY, Network
-from odessa_torch.hmm.templates import TEMPLATES
-from odessa_torch.hmm.time_delay import TimeDelayNetwork
-from odessa_torch.hmm.units import ENTER, SILENCE, Units
+from odessa_torch.hmm.emissions.base import Emissions
+from odessa_torch.hmm.emissions.full_gaussians import FullGaussians
+from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.emissions.network import SUMMARY, Network
+from odessa_torch.hmm.emissions.templates import TEMPLATES
+from odessa_torch.hmm.emissions.time_delay import TimeDelayNetwork
+from odessa_torch.hmm.graphs.units import ENTER, SILENCE, Units
 from odessa_torch.language.arpa import format_arpa, parse_arpa
 from odessa_torch.language.sentences import Sentences
 from odessa_torch.model import POLITE, DecodingSettings, Iteration, Model

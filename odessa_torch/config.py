@@ -13,8 +13,8 @@ from odessa_torch.common.text import normalise
 from odessa_torch.corpus.folders import IGNORE_FOLDER, audio_files
 from odessa_torch.corpus.reading import BATCH_FRAMES
 from odessa_torch.features import FeatureSettings
-from odessa_torch.hmm.full_gaussians import FullGaussians
-from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.hmm.emissions.full_gaussians import FullGaussians
+from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.language.lexicon import read_lexicon
 from odessa_torch.language.ngram import Smoothing
 from odessa_torch.model import POLITE, DecodingSettings

@@ -7,8 +7,8 @@ from typing import Any
 from torch import Tensor
 
 from odessa_torch.common.settings import parse
-from odessa_torch.hmm.attention import HEAD, HEADS, SPAN
-from odessa_torch.hmm.time_delay import TimeDelayNetwork
+from odessa_torch.hmm.emissions.attention import HEAD, HEADS, SPAN
+from odessa_torch.hmm.emissions.time_delay import TimeDelayNetwork
 from odessa_torch.model import POLITE, Model
 
 FIRST_STARTER = "2f7dd00feda95d1a"

@@ -13,11 +13,11 @@ from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.settings import within
 from odessa_torch.common.spelling import normalise
 from odessa_torch.features import FRAME_RATE, FeatureSettings
-from odessa_torch.hmm.emissions import Emissions
-from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.graph import Graph, Ints
-from odessa_torch.hmm.network import Network
-from odessa_torch.hmm.units import Units
+from odessa_torch.hmm.emissions.base import Emissions
+from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.graphs.graph import Graph, Ints
+from odessa_torch.hmm.emissions.network import Network
+from odessa_torch.hmm.graphs.units import Units
 from odessa_torch.language.compiler import compile_graph
 from odessa_torch.language.english import english, guess
 from odessa_torch.language.grammar import Grammar, sentence, word_loop

@@ -14,7 +14,7 @@ from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.checkpoint import save_model
 from odessa_torch.corpus.reading import read_corpus
 from odessa_torch.features import FeatureSettings, FrontEnd
-from odessa_torch.hmm.units import SILENCE, Units
+from odessa_torch.hmm.graphs.units import SILENCE, Units
 from odessa_torch.model import Model
 from odessa_torch.training.gaussians.background import fit_mixture, shipped_path
 

@@ -15,7 +15,7 @@ from odessa_torch.engine import clips as batching
 from odessa_torch.engine import fitting, inference
 from odessa_torch.engine.structure import PARAMETERS
 from odessa_torch.features import FeatureSettings, FrontEnd
-from odessa_torch.hmm import plain
+from odessa_torch.hmm.recursions import textbook
 from tests.helpers import RATE, ROOT, enumerate_paths, padded, take
 from tests.tensor_loops import loop_on_tensors
 from tests.test_docs import blocks
@@ -131,7 +131,7 @@ def test_an_ergodic_model_is_exact_when_its_best_state_is_nearly_a_dead_end(leas
     model.means, model.covariances = np.c_[[0.0, 40, 80]], np.ones((3, 1))
     clip = np.c_[[0.0, 19, 80, 80, 0, 0, 80, 40, 20]]
     scores, initial, transitions, final = map(torch.tensor, log_parts(model, clip))
-    total, gamma, _ = plain.posteriors(scores, transitions, initial, final)
+    total, gamma, _ = textbook.posteriors(scores, transitions, initial, final)
     assert_allclose(model.log_likelihood(clip), total, rtol=1e-12)
     assert_allclose(model.posteriors(clip)[0], gamma, atol=1e-10)
 
@@ -312,4 +312,4 @@ def test_the_tutorial_runs(monkeypatch):
 def test_the_write_up_shows_the_plain_recursions_as_they_are():
     (shown,) = blocks(ROOT / "docs" / "how-it-works.md", "python")
     assert shown.count("def ") == 3
-    assert shown in (ROOT / "odessa_torch" / "hmm" / "plain.py").read_text(encoding="utf-8")
+    assert shown in (ROOT / "odessa_torch" / "hmm" / "recursions" / "textbook.py").read_text(encoding="utf-8")

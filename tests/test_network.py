@@ -9,9 +9,9 @@ from torch.nn.functional import layer_norm, scaled_dot_product_attention
 from odessa_torch.audio import generated
 from odessa_torch.audio.places import places
 from odessa_torch.features import FRAME_RATE, FrontEnd
-from odessa_torch.hmm import network as layers
-from odessa_torch.hmm.attention import HEAD, HEADS, SPAN, Attention
-from odessa_torch.hmm.network import Network
+from odessa_torch.hmm.emissions import network as layers
+from odessa_torch.hmm.emissions.attention import HEAD, HEADS, SPAN, Attention
+from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.recognition.hearing import Ear, starter
 from odessa_torch.recognition.streams import ScoreStream
 from tests.helpers import RATE, hiss, padded, session, take

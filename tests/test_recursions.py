@@ -7,10 +7,11 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
-from odessa_torch.hmm import backtrace, plain, recursions
-from odessa_torch.hmm.graph import END, START, GraphBuilder, union
+from odessa_torch.hmm import recursions
+from odessa_torch.hmm.recursions import backtrace, textbook
+from odessa_torch.hmm.graphs.graph import END, START, GraphBuilder, union
 from odessa_torch.hmm.logmath import log_add_
-from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.hmm.graphs.trellis import Trellis
 from tests.helpers import enumerate_paths, graph_from_matrix, padded, random_hmm
 from tests.tensor_loops import loop_on_tensors
 
@@ -117,14 +118,14 @@ def test_the_tuned_recursions_equal_the_plain_ones(longest_step, is_sorted, libr
     )
     initial, transitions, final = map(torch.tensor, hmm)
     for index, clip in enumerate(map(torch.tensor, clips)):
-        total, gamma, xi = plain.posteriors(clip, transitions, initial, final)
+        total, gamma, xi = textbook.posteriors(clip, transitions, initial, final)
         own, frames = slice(12 * index, 12 * index + 12), len(clip)
         values = alpha.values[:frames, index] + alpha.offsets[:frames, index, None]
-        assert_allclose(values, plain.forward(clip, transitions, initial), atol=1e-8)
+        assert_allclose(values, textbook.forward(clip, transitions, initial), atol=1e-8)
         assert_allclose(found.log_likelihood[index], total)
         assert_allclose(found.states[index, :frames], gamma, atol=1e-8)
         assert_allclose(moves[own, own], xi.sum(0), atol=1e-7)
-        best = plain.viterbi(clip, transitions, initial, final)
+        best = textbook.viterbi(clip, transitions, initial, final)
         assert paths.states[index, 0].tolist() == best + best[-1:] * (90 - frames)
 
 

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from odessa_torch.checkpoint import load_model
 from odessa_torch.corpus.store import FeatureStore
 from odessa_torch.features import FrontEnd
-from odessa_torch.hmm.network import Network
+from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.training.networks import run
 from odessa_torch.training.resume import Progress
 from tests.helpers import DATA, ROOT, take

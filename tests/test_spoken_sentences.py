@@ -13,8 +13,8 @@ from odessa_torch import OdessaError, load
 from odessa_torch.assistant.actions import load_actions
 from odessa_torch.assistant.server import Service
 from odessa_torch.checkpoint import load_model
-from odessa_torch.hmm.graph import NO_WORD
-from odessa_torch.hmm.shortlist import Shortlister
+from odessa_torch.hmm.graphs.graph import NO_WORD
+from odessa_torch.hmm.recursions.n_best import Shortlister
 from odessa_torch.language.grammar import Grammar, WordArc
 from odessa_torch.recognition.judge import Judge
 from odessa_torch.recognition.scorer import PhraseScorer

@@ -11,8 +11,8 @@ from odessa_torch import load
 from odessa_torch.checkpoint import load_model
 from odessa_torch.features import FeatureSettings, FrontEnd
 from odessa_torch.hmm import recursions
-from odessa_torch.hmm.templates import ItakuraSaitoTemplates, ItakuraTemplates, Templates
-from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.hmm.emissions.templates import ItakuraSaitoTemplates, ItakuraTemplates, Templates
+from odessa_torch.hmm.graphs.trellis import Trellis
 from tests.helpers import DATA, RATE, hiss, padded, session, take
 
 

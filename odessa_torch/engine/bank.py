@@ -14,11 +14,11 @@ from torch.nn.functional import pad
 
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.engine.structure import PARAMETERS, Structure
-from odessa_torch.hmm import dense, rotation
-from odessa_torch.hmm.full_gaussians import FullGaussians
-from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.graph import END, START, Graph, GraphBuilder, Ints
-from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.hmm.recursions import forward_backward_dense, forward_backward_stacked
+from odessa_torch.hmm.emissions.full_gaussians import FullGaussians
+from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.graphs.graph import END, START, Graph, GraphBuilder, Ints
+from odessa_torch.hmm.graphs.trellis import Trellis
 
 Parameters = Mapping[str, Tensor]
 
@@ -37,12 +37,12 @@ class Kind(NamedTuple):
     def of(structure: Structure, parameters: Parameters) -> "Kind":
         table, means = _table(parameters).cpu().numpy(), parameters["means"]
         graph = _graph(structure.states, (table > 0).tobytes(), structure.end == "last")
-        is_dense = bool(table[1:].min() >= dense.LEAST_PROBABILITY)
+        is_dense = bool(table[1:].min() >= forward_backward_dense.LEAST_PROBABILITY)
         return Kind(structure, graph, is_dense, means.shape[-1], means.device, means.dtype)
 
     @property
     def recursions(self) -> ModuleType:
-        return dense if self.is_dense else rotation
+        return forward_backward_dense if self.is_dense else forward_backward_stacked
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from odessa_torch.common.errors import OdessaError, excerpt
 from odessa_torch.hmm.arrays import Array
-from odessa_torch.hmm.graph import Ints
+from odessa_torch.hmm.graphs.graph import Ints
 
 Numbers: TypeAlias = ArrayLike | Tensor
 Frames: TypeAlias = Iterable[Numbers] | Numbers

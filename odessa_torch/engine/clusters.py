@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from odessa_torch.hmm.graph import Ints
+from odessa_torch.hmm.graphs.graph import Ints
 
 _ROUNDS = 8
 _CANDIDATES = 4

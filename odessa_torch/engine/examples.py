@@ -7,8 +7,8 @@ from odessa_torch.engine.bank import Parameters
 from odessa_torch.engine.clips import Clips
 from odessa_torch.engine.clusters import clusters
 from odessa_torch.engine.structure import Structure
-from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.graph import ranges
+from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.graphs.graph import ranges
 
 _FRAMES_PER_GAUSSIAN = 300  # More would add time to the first guess, and EM refines it anyway.
 

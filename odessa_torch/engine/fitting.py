@@ -12,11 +12,11 @@ from odessa_torch.engine.bank import Bank, Kind, Parameters, by_kind
 from odessa_torch.engine.clips import BATCH_NUMBERS, batches
 from odessa_torch.engine.examples import Examples
 from odessa_torch.engine.structure import Structure
-from odessa_torch.hmm.dense import LEAST_PROBABILITY
-from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.graph import Ints
+from odessa_torch.hmm.recursions.forward_backward_dense import LEAST_PROBABILITY
+from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.graphs.graph import Ints
 from odessa_torch.hmm.learning import has_converged
-from odessa_torch.hmm.packing import Packing
+from odessa_torch.hmm.recursions.packing import Packing
 
 _PROBABILITY_FLOOR = 2 * LEAST_PROBABILITY
 _UNVISITED = 1e-6

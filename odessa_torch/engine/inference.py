@@ -11,9 +11,9 @@ from odessa_torch.engine.bank import Bank, Parameters, by_kind, overflow
 from odessa_torch.engine.clips import Clips, batches
 from odessa_torch.engine.structure import Structure
 from odessa_torch.hmm import recursions
-from odessa_torch.hmm.graph import Ints
+from odessa_torch.hmm.graphs.graph import Ints
 from odessa_torch.hmm.logmath import normalise_
-from odessa_torch.hmm.packing import Packing
+from odessa_torch.hmm.recursions.packing import Packing
 
 T = TypeVar("T")
 

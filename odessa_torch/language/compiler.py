@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from odessa_torch.hmm.graph import END, FIXED, NO_WORD, START, Graph, GraphBuilder, Ints
-from odessa_torch.hmm.units import ENTER, SILENCE, Units
+from odessa_torch.hmm.graphs.graph import END, FIXED, NO_WORD, START, Graph, GraphBuilder, Ints
+from odessa_torch.hmm.graphs.units import ENTER, SILENCE, Units
 from odessa_torch.language.grammar import Grammar
 from odessa_torch.language.lexicon import Pronunciation
 

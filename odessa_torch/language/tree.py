@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odessa_torch.hmm.graph import Floats, Ints
+from odessa_torch.hmm.graphs.graph import Floats, Ints
 
 
 class ContextStatistics(NamedTuple):

@@ -11,11 +11,11 @@ from torch import Tensor
 from odessa_torch.audio.types import Seconds
 from odessa_torch.features import FRAME_RATE, WINDOW
 from odessa_torch.hmm import recursions
-from odessa_torch.hmm.graph import NO_WORD, Graph, union
-from odessa_torch.hmm.network import Network
-from odessa_torch.hmm.templates import Templates
-from odessa_torch.hmm.time_delay import TimeDelayNetwork
-from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.hmm.graphs.graph import NO_WORD, Graph, union
+from odessa_torch.hmm.emissions.network import Network
+from odessa_torch.hmm.emissions.templates import Templates
+from odessa_torch.hmm.emissions.time_delay import TimeDelayNetwork
+from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.model import Model
 from odessa_torch.recognition.decision import verified
 from odessa_torch.recognition.evidence import Evidence, Trace, measure

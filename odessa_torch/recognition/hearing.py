@@ -14,7 +14,7 @@ from odessa_torch.checkpoint import load_model
 from odessa_torch.common import locations
 from odessa_torch.features import FrontEnd
 from odessa_torch.hmm.logmath import exp_
-from odessa_torch.hmm.network import Network
+from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.model import Model
 from odessa_torch.recognition.phones import phones_of_densities
 

@@ -6,7 +6,7 @@ another word was said. A model of another language has none of them, and is judg
 
 import numpy as np
 
-from odessa_torch.hmm.units import SILENCE, Units
+from odessa_torch.hmm.graphs.units import SILENCE, Units
 from odessa_torch.language.lexicon import ONSET
 from odessa_torch.model import Model
 

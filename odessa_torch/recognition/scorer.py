@@ -11,9 +11,9 @@ import torch
 from odessa_torch.audio.endpoints import quietest
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError
-from odessa_torch.hmm.graph import Graph
-from odessa_torch.hmm.network import Network
-from odessa_torch.hmm.shortlist import Shortlister
+from odessa_torch.hmm.graphs.graph import Graph
+from odessa_torch.hmm.emissions.network import Network
+from odessa_torch.hmm.recursions.n_best import Shortlister
 from odessa_torch.language.accents import with_accents
 from odessa_torch.language.opposites import opposites
 from odessa_torch.language.sentences import Meaning

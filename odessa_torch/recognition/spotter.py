@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from odessa_torch.audio.types import LIVE_RATE, Samples
-from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.graph import END, NO_WORD, START, union
+from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.graphs.graph import END, NO_WORD, START, union
 from odessa_torch.model import Model
 from odessa_torch.recognition.streams import ScoreStream
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.features import FRAME_RATE, FrontEnd
-from odessa_torch.hmm.beam import BeamSearch, SearchGraph, WordSpan
+from odessa_torch.hmm.recursions.beam_search import BeamSearch, SearchGraph, WordSpan
 from odessa_torch.model import Model
 from odessa_torch.recognition.streams import stream_scores
 

@@ -20,7 +20,7 @@ from odessa_torch.config import Recipe
 from odessa_torch.corpus.folders import stated_wakes
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.features import FrontEnd
-from odessa_torch.hmm.network import Network
+from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.language.lexicon import Lexicon, missing_words
 from odessa_torch.language.ngram import NGrams
 from odessa_torch.language.sentences import Sentences, read_sentences

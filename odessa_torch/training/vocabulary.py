@@ -7,7 +7,7 @@ from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import log
 from odessa_torch.config import LanguageSettings, ModelSettings
 from odessa_torch.corpus.utterance import Utterance
-from odessa_torch.hmm.units import SILENCE
+from odessa_torch.hmm.graphs.units import SILENCE
 from odessa_torch.language.arpa import read_arpa
 from odessa_torch.language.english import english
 from odessa_torch.language.lexicon import (

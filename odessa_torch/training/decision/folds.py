@@ -12,10 +12,10 @@ from odessa_torch.common import ranks
 from odessa_torch.corpus.reading import batches
 from odessa_torch.corpus.store import Batch
 from odessa_torch.features import FrontEnd
-from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.graph import Graph
-from odessa_torch.hmm.network import SUMMARY, Network
-from odessa_torch.hmm.recursions import best_path_occupancy
+from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.graphs.graph import Graph
+from odessa_torch.hmm.emissions.network import SUMMARY, Network
+from odessa_torch.hmm.recursions.padded import best_path_occupancy
 from odessa_torch.model import Model
 from odessa_torch.training.examples import Examples, TakeReader, batch_of
 from odessa_torch.training.gaussians import em

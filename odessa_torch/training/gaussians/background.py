@@ -15,7 +15,7 @@ from odessa_torch.checkpoint import load_model
 from odessa_torch.common import locations
 from odessa_torch.common.progress import log
 from odessa_torch.features import FeatureSettings, FrontEnd
-from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.model import Model
 from odessa_torch.training.examples import Examples
 from odessa_torch.training.gaussians.em import gaussians_of

@@ -15,11 +15,11 @@ from odessa_torch.common.progress import iterations, progress
 from odessa_torch.config import TrainingSettings
 from odessa_torch.corpus.store import Batch
 from odessa_torch.hmm import recursions
-from odessa_torch.hmm.emissions import Trainable
-from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.graph import Graph, Ints
+from odessa_torch.hmm.emissions.base import Trainable
+from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.graphs.graph import Graph, Ints
 from odessa_torch.hmm.learning import has_converged
-from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.model import Iteration, Model
 from odessa_torch.training.examples import Examples
 

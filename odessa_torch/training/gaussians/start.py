@@ -12,8 +12,8 @@ from torch.nn.utils.rnn import pad_sequence
 from odessa_torch.common import ranks
 from odessa_torch.common.errors import OdessaError, suggest
 from odessa_torch.config import ModelSettings, TrainingSettings
-from odessa_torch.hmm.gaussians import Gaussians
-from odessa_torch.hmm.units import SILENCE, Units
+from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.graphs.units import SILENCE, Units
 from odessa_torch.language.lexicon import Pronunciation
 from odessa_torch.model import Model
 from odessa_torch.training.examples import Examples

@@ -9,8 +9,8 @@ from torch import Tensor
 from odessa_torch.common import ranks
 from odessa_torch.config import TemplateSettings, TrainingSettings
 from odessa_torch.features import FeatureSettings
-from odessa_torch.hmm.templates import TEMPLATES
-from odessa_torch.hmm.units import SILENCE, Units
+from odessa_torch.hmm.emissions.templates import TEMPLATES
+from odessa_torch.hmm.graphs.units import SILENCE, Units
 from odessa_torch.language.lexicon import Pronunciation
 from odessa_torch.model import Model
 from odessa_torch.training.examples import Examples

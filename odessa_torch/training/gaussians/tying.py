@@ -10,7 +10,7 @@ from torch import Tensor
 from odessa_torch.common import ranks
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.config import ModelSettings
-from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.language.tree import ContextStatistics, find_questions, grow_trees
 from odessa_torch.model import Model
 from odessa_torch.training.gaussians import em

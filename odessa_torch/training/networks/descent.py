@@ -10,7 +10,7 @@ from torch import Tensor
 from odessa_torch.common import ranks
 from odessa_torch.common.devices import half_precision
 from odessa_torch.common.files import write_atomically
-from odessa_torch.hmm.network import Network
+from odessa_torch.hmm.emissions.network import Network
 
 _FIXED = ("mean", "deviation", "log_priors", "centres")
 _MATRICES = ("input_weight", "ups", "downs", "probes", "merges", "summary_weight")

@@ -19,7 +19,7 @@ from odessa_torch.common.progress import log, progress
 from odessa_torch.config import NetworkSettings
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.features import FeatureSettings
-from odessa_torch.hmm.network import Network
+from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.model import Iteration, Model
 from odessa_torch.training.networks.alignments import Alignments, align
 from odessa_torch.training.networks.descent import Descent

@@ -15,7 +15,7 @@ from odessa_torch.audio.augment import Augmenter
 from odessa_torch.audio.resample import sped_up
 from odessa_torch.audio.types import Samples
 from odessa_torch.features import FRAME_RATE, FeatureSettings, FrontEnd
-from odessa_torch.hmm.graph import Ints
+from odessa_torch.hmm.graphs.graph import Ints
 from odessa_torch.model import Model
 from odessa_torch.training.networks.alignments import Alignments
 from odessa_torch.training.networks.recordings import Recordings

@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from odessa_torch.hmm.graph import Ints
-from odessa_torch.hmm.layout import BANDS, Layout
+from odessa_torch.hmm.graphs.graph import Ints
+from odessa_torch.hmm.graphs.layout import BANDS, Layout
 
 _OF_ONE_GRAPH: WeakKeyDictionary[Layout, "Incoming"] = WeakKeyDictionary()
 

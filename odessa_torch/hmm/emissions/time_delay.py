@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import layer_norm, linear
 
-from odessa_torch.hmm.emissions import Emissions
+from odessa_torch.hmm.emissions.base import Emissions
 
 _INPUT_FRAMES = 5
 _DILATIONS = (1, 2, 3, 4)  # Later layers repeat the last.

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from odessa_torch.features import FeatureKind
-from odessa_torch.hmm.emissions import Trainable
+from odessa_torch.hmm.emissions.base import Trainable
 
 
 @dataclass(frozen=True)

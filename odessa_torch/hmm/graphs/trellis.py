@@ -13,8 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from odessa_torch.hmm.graph import Graph, Ints
-from odessa_torch.hmm.layout import BANDS, FINAL, INITIAL, Layout
+from odessa_torch.hmm.graphs.graph import Graph, Ints
+from odessa_torch.hmm.graphs.layout import BANDS, FINAL, INITIAL, Layout
 
 
 class Jumps(NamedTuple):

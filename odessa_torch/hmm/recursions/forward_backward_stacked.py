@@ -4,7 +4,7 @@ The clips of the batch take the trellis's graphs in rotation, 0, 1, ..., 0, 1, .
 in groups of one for each graph. Scores and posteriors are (graphs, states, lines), which is how one
 batched matrix product scores the frames of every model, and another sums them.
 
-`dense` has the same two functions for fully connected graphs.
+`forward_backward_dense` has the same two functions for fully connected graphs.
 """
 
 from typing import NamedTuple
@@ -13,10 +13,10 @@ import torch
 from torch import Tensor
 
 from odessa_torch.hmm.logmath import ALL_PATHS, log_sum
-from odessa_torch.hmm.packing import Packing
-from odessa_torch.hmm.smoothing import smooth
-from odessa_torch.hmm.sweep import sweep
-from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.hmm.recursions.packing import Packing
+from odessa_torch.hmm.recursions.forward_backward_banded import smooth
+from odessa_torch.hmm.recursions.forward_banded import sweep
+from odessa_torch.hmm.graphs.trellis import Trellis
 
 
 class Pooled(NamedTuple):

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from odessa_torch.common.errors import OdessaError
-from odessa_torch.hmm.gaussians import Gaussians
+from odessa_torch.hmm.emissions.gaussians import Gaussians
 
 _LEAST_SHRINKAGE = 1e-3
 

@@ -18,9 +18,9 @@ from torch import Tensor
 
 from odessa_torch.hmm.arrays import add_at_, library, take, view
 from odessa_torch.hmm.logmath import ALL_PATHS, LOG_ZERO, exp_, log_sum, normalise_
-from odessa_torch.hmm.packing import BLOCK, Packing
-from odessa_torch.hmm.sweep import sweep
-from odessa_torch.hmm.trellis import Trellis
+from odessa_torch.hmm.recursions.packing import BLOCK, Packing
+from odessa_torch.hmm.recursions.forward_banded import sweep
+from odessa_torch.hmm.graphs.trellis import Trellis
 
 
 class Smoothed(NamedTuple):

@@ -15,8 +15,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import conv2d, layer_norm, linear, pad
 
-from odessa_torch.hmm.attention import HEAD, HEADS, SPAN, Attention
-from odessa_torch.hmm.emissions import Emissions, Stream
+from odessa_torch.hmm.emissions.attention import HEAD, HEADS, SPAN, Attention
+from odessa_torch.hmm.emissions.base import Emissions, Stream
 from odessa_torch.hmm.logmath import log_sum
 
 STRIDE = 3

@@ -11,7 +11,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from odessa_torch.hmm.graph import Floats, Ints
+from odessa_torch.hmm.graphs.graph import Floats, Ints
 
 SILENCE = "<sil>"
 """The name of unit 0, which every inventory has."""

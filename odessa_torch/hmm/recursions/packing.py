@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from odessa_torch.hmm.graph import Ints, ranges
+from odessa_torch.hmm.graphs.graph import Ints, ranges
 from odessa_torch.hmm.logmath import LOG_ZERO
 
 BLOCK = 32

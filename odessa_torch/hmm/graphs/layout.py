@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from odessa_torch.hmm.graph import END, FIXED, START, Arcs, Floats, Graph, Ints
+from odessa_torch.hmm.graphs.graph import END, FIXED, START, Arcs, Floats, Graph, Ints
 
 INITIAL, FINAL, BANDS = 0, 1, 2
 

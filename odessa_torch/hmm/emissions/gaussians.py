@@ -13,7 +13,7 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from odessa_torch.hmm.emissions import Trainable
+from odessa_torch.hmm.emissions.base import Trainable
 from odessa_torch.hmm.logmath import mix_
 
 _MIN_COUNT = 1e-3  # A component that saw less than this keeps its mean and variance.

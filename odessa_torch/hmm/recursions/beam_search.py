@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
-from odessa_torch.hmm.graph import END, NO_WORD, START, Floats, Graph, Ints, ranges
+from odessa_torch.hmm.graphs.graph import END, NO_WORD, START, Floats, Graph, Ints, ranges
 
 _COMMIT_EVERY = 100  # Frames between partial tracebacks within one call.
 

@@ -1,0 +1,1 @@
+"""Emissions: features to a log score for each density."""

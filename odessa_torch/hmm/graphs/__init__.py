@@ -1,0 +1,1 @@
+"""Graphs: which state may follow which, and how their arcs are stored."""

@@ -1,0 +1,8 @@
+"""Recursions: forward, forward-backward, Viterbi and beam search.
+
+The functions over padded batches, which most callers want, are also found here by name.
+"""
+
+from odessa_torch.hmm.recursions.padded import Occupancy, best_path_occupancy, forward, forward_backward, log_likelihood, packed_viterbi, posteriors, transition_posteriors, viterbi
+
+__all__ = ['Occupancy', 'best_path_occupancy', 'forward', 'forward_backward', 'log_likelihood', 'packed_viterbi', 'posteriors', 'transition_posteriors', 'viterbi']
