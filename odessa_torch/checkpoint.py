@@ -25,7 +25,7 @@ from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm.emissions.base import Emissions
 from odessa_torch.hmm.emissions.full_gaussians import FullGaussians
 from odessa_torch.hmm.emissions.gaussians import Gaussians
-from odessa_torch.hmm.emissions.network import SUMMARY, Network
+from odessa_torch.hmm.emissions.network import BOTTLENECK, Network
 from odessa_torch.hmm.emissions.templates import TEMPLATES
 from odessa_torch.hmm.emissions.time_delay import TimeDelayNetwork
 from odessa_torch.hmm.graphs.units import ENTER, SILENCE, Units
@@ -47,6 +47,12 @@ _KINDS: list[type[Emissions]] = [
     *TEMPLATES.values(),
 ]
 _EMISSIONS = {kind.kind: kind for kind in _KINDS}
+_STORED_AS = {
+    "qkv_projections": "probes",
+    "output_projections": "merges",
+    "position_biases": "recencies",
+    "bottleneck_weight": "summary_weight",
+}
 
 
 @dataclass(frozen=True)
@@ -90,8 +96,8 @@ def _take_apart(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
         unit_sizes=model.units.sizes,
         other_wakes=model.other_wakes,
         polite=model.polite,
-        cautions=dict(model.cautions),
-        habits=dict(model.habits),
+        cautions=dict(model.threshold_offsets),
+        habits=dict(model.held_out_scores),
         english=model.english,
     )
     table, tensors = asdict(description), {"transitions": model.units.transitions}
@@ -189,7 +195,7 @@ def _assemble(table: dict[str, Any], tensors: dict[str, Tensor]) -> Model:
     if "tandem.means" in tensors:
         network = phones and phones.emissions
         _require(isinstance(network, Network), "it lacks the network that it was taught with")
-        tandem = _emissions(Gaussians, "tandem", tensors, SUMMARY)
+        tandem = _emissions(Gaussians, "tandem", tensors, BOTTLENECK)
         _require(tandem.size == emissions.size, "its tandem does not match its states")
     model = Model(
         features=description.features,
@@ -206,8 +212,8 @@ def _assemble(table: dict[str, Any], tensors: dict[str, Tensor]) -> Model:
         sentences=None if sentences is None else Sentences.from_table(sentences),
         other_wakes=description.other_wakes,
         polite=description.polite,
-        cautions=description.cautions,
-        habits=description.habits,
+        threshold_offsets=description.cautions,
+        held_out_scores=description.habits,
         english=description.english,
         phones=phones,
         tandem=tandem,
@@ -217,15 +223,13 @@ def _assemble(table: dict[str, Any], tensors: dict[str, Tensor]) -> Model:
 
 
 def _prefixed(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
-    return {f"{prefix}.{name}": value for name, value in tensors.items()}
+    return {f"{prefix}.{_STORED_AS.get(name, name)}": value for name, value in tensors.items()}
 
 
 def _emissions(kind: type[E], prefix: str, tensors: dict[str, Tensor], dimensions: int) -> E:
-    names = [field.name for field in fields(kind)]
-    _require(
-        all(f"{prefix}.{name}" in tensors for name in names), f"a part of its {prefix} is missing"
-    )
-    parts = {name: tensors[f"{prefix}.{name}"] for name in names}
+    names = {x.name: f"{prefix}.{_STORED_AS.get(x.name, x.name)}" for x in fields(kind)}
+    _require(tensors.keys() >= {*names.values()}, f"a part of its {prefix} is missing")
+    parts = {name: tensors[stored] for name, stored in names.items()}
     _require(
         all(part.dtype in _FLOATS and part.isfinite().all() for part in parts.values()),
         f"its {prefix} are not finite numbers",

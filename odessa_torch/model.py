@@ -15,8 +15,8 @@ from odessa_torch.common.spelling import normalise
 from odessa_torch.features import FRAME_RATE, FeatureSettings
 from odessa_torch.hmm.emissions.base import Emissions
 from odessa_torch.hmm.emissions.gaussians import Gaussians
-from odessa_torch.hmm.graphs.graph import Graph, Ints
 from odessa_torch.hmm.emissions.network import Network
+from odessa_torch.hmm.graphs.graph import Graph, Ints
 from odessa_torch.hmm.graphs.units import Units
 from odessa_torch.language.compiler import compile_graph
 from odessa_torch.language.english import english, guess
@@ -71,10 +71,10 @@ class Model:
     sentences: Sentences | None = None
     other_wakes: tuple[str, ...] = ()
     polite: tuple[str, ...] = POLITE
-    cautions: Mapping[str, float] = field(default_factory=dict)  # more log odds that a phrase needs
-    habits: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # held-out takes' scores
+    threshold_offsets: Mapping[str, float] = field(default_factory=dict)  # in log odds, by phrase
+    held_out_scores: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # of its takes
     phones: "Model | None" = None  # A taught model's helper. Its own phrases are typed.
-    tandem: Gaussians | None = None  # this model's states again, over the helper's summaries
+    tandem: Gaussians | None = None  # its states again, over the helper's bottleneck features
     english: tuple[str, ...] = ()  # taught phrases that the helper knows when it hears them
 
     @property

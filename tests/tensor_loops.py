@@ -1,6 +1,11 @@
 """Runs the loops over time on CPU tensors, which is the code that a GPU takes, with real values."""
 
-from odessa_torch.hmm.recursions import backtrace, forward_backward_banded, forward_backward_dense, forward_banded
+from odessa_torch.hmm.recursions import (
+    backtrace,
+    forward_backward_banded,
+    forward_backward_dense,
+    forward_banded,
+)
 
 
 def loop_on_tensors(monkeypatch):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from hmmlearn.hmm import GMMHMM, GaussianHMM
 
-from benchmarks.speed.work import ITERATIONS, STATES, Bank, Work
+from benchmarks.speed.work import ITERATIONS, STATES, StartingModels, Work
 
 
 def train(work: Work, implementation: str) -> np.ndarray:
@@ -27,7 +27,7 @@ def score(work: Work, implementation: str, calls: str = "one-by-one") -> np.ndar
     return np.array([[model.score(clip) for model in models] for clip in work.clips])
 
 
-def _models(bank: Bank, implementation: str) -> list[Any]:
+def _models(bank: StartingModels, implementation: str) -> list[Any]:
     options = {"n_iter": ITERATIONS, "tol": -np.inf, "init_params": ""}
     options["implementation"] = implementation
     models = []

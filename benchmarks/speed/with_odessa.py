@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.speed.work import ITERATIONS, STATES, Bank, Work
+from benchmarks.speed.work import ITERATIONS, STATES, StartingModels, Work
 from odessa_torch import HMM
 
 
@@ -21,7 +21,7 @@ def score(work: Work) -> np.ndarray:
     return HMM.log_likelihoods(_models(work.bank), work.clips).numpy()
 
 
-def _models(bank: Bank) -> list[HMM]:
+def _models(bank: StartingModels) -> list[HMM]:
     models, components = [], bank.weights.shape[2]
     shape = (STATES, -1) if components == 1 else (STATES, components, -1)
     for word, weights in enumerate(bank.weights):

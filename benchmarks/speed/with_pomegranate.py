@@ -8,7 +8,7 @@ import torch
 from pomegranate.distributions import Normal
 from pomegranate.hmm import DenseHMM
 
-from benchmarks.speed.work import ITERATIONS, STATES, Bank, Work
+from benchmarks.speed.work import ITERATIONS, STATES, StartingModels, Work
 
 _END = 1e-6  # Its models must be able to end; so small a chance, in every state, changes no path.
 
@@ -43,7 +43,7 @@ def _by_length(clips: list[np.ndarray]) -> dict[int, tuple[list[int], torch.Tens
     return {n: (own, torch.tensor(np.stack([clips[i] for i in own]))) for n, own in rows.items()}
 
 
-def _models(bank: Bank) -> list[Any]:
+def _models(bank: StartingModels) -> list[Any]:
     means, variances, starts, edges = (
         torch.tensor(x).float() for x in (bank.means, bank.variances, bank.start, bank.transitions)
     )

@@ -17,7 +17,7 @@ Topology = Literal["left-to-right", "ergodic"]
 
 
 @dataclass(frozen=True)
-class Bank:
+class StartingModels:
     """An HMM for each word. Paths may end in any state, as the peers' do."""
 
     topology: Topology
@@ -32,7 +32,7 @@ class Bank:
 class Work:
     clips: list[np.ndarray]  # (frames, dimensions) each
     labels: np.ndarray
-    bank: Bank
+    bank: StartingModels
 
     def clips_of(self, word: int) -> list[np.ndarray]:
         return [self.clips[index] for index in np.flatnonzero(self.labels == word)]
@@ -43,7 +43,7 @@ def starting_bank(
     labels: np.ndarray,
     components: int,
     topology: Topology = "left-to-right",
-) -> Bank:
+) -> StartingModels:
     """A uniform segmentation, with each state's components scattered around its mean."""
     frames = np.concatenate(clips).astype(np.float64)
     owners = np.concatenate(
@@ -64,4 +64,4 @@ def starting_bank(
     if topology == "ergodic":
         start, transitions = np.full(STATES, 1 / STATES), 0.9 * transitions + 0.1 / STATES
     weights = np.full(means.shape[:3], 1 / components)
-    return Bank(topology, start, transitions, weights, means, variances)
+    return StartingModels(topology, start, transitions, weights, means, variances)

@@ -8,7 +8,7 @@ import numpy as np
 
 from odessa_torch.assistant.turn import Turn
 from odessa_torch.assistant.waking import SLOWEST, WakeWatch
-from odessa_torch.audio.tape import BLOCK, Tape
+from odessa_torch.audio.ring_buffer import BLOCK, RingBuffer
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.recognition.judge import Call, Judge, Result
@@ -16,7 +16,7 @@ from odessa_torch.recognition.judge import Call, Judge, Result
 TIMEOUT: Seconds = 5.0
 PAUSE: Seconds = 0.35
 
-_SPARE_TAPE: Seconds = 8.0
+_SPARE_BUFFER: Seconds = 8.0
 
 Kind = Literal["wake", "command", "rejected", "timeout"]
 
@@ -59,8 +59,8 @@ class Dialogue:
         if not (0.1 <= pause <= 5 and follow_up >= 0):
             raise OdessaError("pause must be from 0.1 to 5 s, and follow_up cannot be negative.")
         self._judge, self._timeout, self._pause, self._follow_up = judge, timeout, pause, follow_up
-        self.tape = Tape(SLOWEST * judge.scorer.longest + 2 * pause + _SPARE_TAPE)
-        self._watch = WakeWatch(judge, self.tape)
+        self.buffer = RingBuffer(SLOWEST * judge.scorer.longest + 2 * pause + _SPARE_BUFFER)
+        self._watch = WakeWatch(judge, self.buffer)
         self._turn: Turn | None = None
         self._is_follow_up = self._has_rejected = False
         self._doubtful: Result | None = None  # the wake word of this turn, if it is not reported
@@ -75,14 +75,14 @@ class Dialogue:
 
     def feed(self, samples: Samples, is_deaf: bool = False) -> Iterator[Event]:
         """With `is_deaf` the samples only pass the time, and none of the user's turn is used up."""
-        for _ in self.tape.record(np.zeros_like(samples) if is_deaf else samples):
+        for _ in self.buffer.record(np.zeros_like(samples) if is_deaf else samples):
             if is_deaf and self._turn:
                 self._turn.deadline = round(self._turn.deadline + BLOCK, 3)
             yield from self._step(is_last=False)
 
     def finish(self) -> Iterator[Event]:
         """The stream has ended."""
-        for _ in self.tape.record(np.zeros(0, np.float32), is_last=True):
+        for _ in self.buffer.record(np.zeros(0, np.float32), is_last=True):
             yield from self._step(is_last=False)
         yield from self._step(is_last=True)
 
@@ -90,7 +90,7 @@ class Dialogue:
         for call in self._watch.step(is_last):
             wake = call.result
             if not (call.debt and self.is_awake):
-                self._begin(call, self._timeout, self.tape.level(wake.start, wake.end))
+                self._begin(call, self._timeout, self.buffer.level(wake.start, wake.end))
             if not call.debt:
                 yield _event("wake", wake)
         if (turn := self._turn) is None:
@@ -119,7 +119,7 @@ class Dialogue:
         judge = self._judge
         if last.debt:  # A command says little about a sound from long before.
             judge, length = replace(judge, debt=last.debt), min(length, TIMEOUT)
-        self._turn = Turn(judge, self.tape, last.result.end, length, self._pause, level)
+        self._turn = Turn(judge, self.buffer, last.result.end, length, self._pause, level)
         self._doubtful = last.result if last.debt else None
         self._is_follow_up, self._has_rejected = is_follow_up, False
 

@@ -13,7 +13,7 @@ from odessa_torch.assistant.takes import TakeFolder
 from odessa_torch.audio.detector import Detector
 from odessa_torch.audio.endpoints import PHRASE_PAUSE, speech_span
 from odessa_torch.audio.files import read_clip
-from odessa_torch.audio.tape import BLOCK
+from odessa_torch.audio.ring_buffer import BLOCK
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.common.errors import AudioError, OdessaError
 from odessa_torch.features import FRAME_RATE

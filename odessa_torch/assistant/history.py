@@ -10,7 +10,7 @@ from typing import NamedTuple
 from odessa_torch.assistant.dialogue import Event
 from odessa_torch.assistant.waking import LEAD
 from odessa_torch.audio.files import wav_bytes
-from odessa_torch.audio.tape import Tape
+from odessa_torch.audio.ring_buffer import RingBuffer
 from odessa_torch.audio.types import LIVE_RATE
 from odessa_torch.common import locations
 from odessa_torch.common.files import write_atomically
@@ -33,12 +33,12 @@ class History:
     def own() -> "History":
         return History(locations.home() / "events")
 
-    def add(self, event: Event, tape: Tape, after: float, model: Path, most: int) -> None:
+    def add(self, event: Event, buffer: RingBuffer, after: float, model: Path, most: int) -> None:
         """`after` is when the event before ended."""
         notes = self._notes()
         path = self.folder / f"{int(notes[-1].stem) + 1 if notes else 1:09}.json"
         start = max(event.start - LEAD, min(after, event.start))
-        samples = tape.between(start, min(event.end + LEAD, tape.time))
+        samples = buffer.between(start, min(event.end + LEAD, buffer.time))
         write_atomically(path.with_suffix(".wav"), wav_bytes(samples, LIVE_RATE))
         note = {"event": event.event, "text": event.text, "model": str(model.resolve())}
         write_atomically(path, json.dumps(note).encode())

@@ -20,7 +20,7 @@ from odessa_torch.assistant.handover import Handover, Handovers
 from odessa_torch.assistant.waking import LEAD, SLOWEST, WakeWatch
 from odessa_torch.audio.files import MAX_CLIP, MIN_CLIP, check_rate, from_pcm
 from odessa_torch.audio.resample import Resampler, resample
-from odessa_torch.audio.tape import BLOCK, Tape
+from odessa_torch.audio.ring_buffer import BLOCK, RingBuffer
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.common.errors import OdessaError, excerpt
 from odessa_torch.common.progress import log
@@ -121,8 +121,8 @@ class _Detector:
     """One stream's wake words, with their times on the client's clock."""
 
     def __init__(self, judge: Judge, start: int) -> None:
-        self._tape = Tape(SLOWEST * max(map(judge.scorer.duration, judge.wakes)) + 4 * LEAD)
-        self._watch, self._fed = WakeWatch(judge, self._tape), 0
+        self._buffer = RingBuffer(SLOWEST * max(map(judge.scorer.duration, judge.wakes)) + 4 * LEAD)
+        self._watch, self._fed = WakeWatch(judge, self._buffer), 0
         self._clock = deque([(0.0, start)], maxlen=1_000)  # our seconds, the client's milliseconds
         self.handover: Handover | None = None
 
@@ -135,9 +135,9 @@ class _Detector:
             self.handover.extend(samples)
         first, found = self._fed, []
         self._fed += len(samples)
-        for _ in self._tape.record(samples, is_last):
+        for _ in self._buffer.record(samples, is_last):
             for wake in self._wakes(False):
-                rest = samples[round(self._tape.time * LIVE_RATE) - first :]
+                rest = samples[round(self._buffer.time * LIVE_RATE) - first :]
                 found.append(self._woken(wake, rest))
         return (
             found + [self._woken(wake, _NOTHING) for wake in self._wakes(True)]
@@ -150,8 +150,8 @@ class _Detector:
         return [call.result for call in self._watch.step(is_last) if not call.debt]
 
     def _woken(self, wake: Result, rest: Samples) -> tuple[Result, int]:
-        block = self._tape.block_at(wake.start)
-        self.handover = Handover([self._tape.since(block), rest], wake.end - block * BLOCK)
+        block = self._buffer.block_at(wake.start)
+        self.handover = Handover([self._buffer.since(block), rest], wake.end - block * BLOCK)
         ours, theirs = next((x for x in reversed(self._clock) if x[0] <= wake.end), self._clock[0])
         return wake, round(theirs + 1000 * (wake.end - ours))
 

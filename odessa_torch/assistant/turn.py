@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import inf
 
 from odessa_torch.assistant.waking import LEAD, SLOWEST, replay
-from odessa_torch.audio.tape import BLOCK, Tape
+from odessa_torch.audio.ring_buffer import BLOCK, RingBuffer
 from odessa_torch.audio.types import LIVE_RATE, Seconds
 from odessa_torch.common.progress import log
 from odessa_torch.features import FRAME_RATE
@@ -36,20 +36,20 @@ class Turn:
     def __init__(
         self,
         judge: Judge,
-        tape: Tape,
+        buffer: RingBuffer,
         start: Seconds,
         timeout: Seconds,
         pause: Seconds,
         level: float,
     ) -> None:
         self.start, self.deadline, self.level = start, round(start + timeout, 3), level
-        self._judge, self._tape, self._pause = judge, tape, pause
+        self._judge, self._buffer, self._pause = judge, buffer, pause
         self._hesitation = max(pause, _HESITATION)
         self._span = SLOWEST * judge.scorer.longest + 2 * self._hesitation + LEAD
         self._retry, self._overtime = (inf, 0.0) if judge.debt else (_RETRY, self._span)
         helper = judge.scorer.helper or starter(judge.scorer.model.device)
         self._stream, self._silences = ScoreStream(helper, LIVE_RATE), helper.units.silence_size
-        self._fed = tape.block_at(start - LEAD)
+        self._fed = buffer.block_at(start - LEAD)
         self._known = round(self._fed * BLOCK * FRAME_RATE)  # frames told into speech and noise
         self._handled = start
         self._speech: list[int] = []  # the frames of the open utterance
@@ -62,11 +62,11 @@ class Turn:
 
     def step(self, is_last: bool = False) -> Iterator[Result]:
         """Call after each block."""
-        if is_last or self._tape.blocks >= self._fed + _STEP:
+        if is_last or self._buffer.blocks >= self._fed + _STEP:
             self._follow(is_last)
         if not self._speech:
             return
-        now, end = self._tape.time, (self._speech[-1] + 1) / FRAME_RATE
+        now, end = self._buffer.time, (self._speech[-1] + 1) / FRAME_RATE
         quiet = self._known / FRAME_RATE - end
         if len(self._speech) >= _LEAST_FRAMES:
             has_stopped = quiet > 0 and self._tried < end + self._pause <= now
@@ -84,17 +84,17 @@ class Turn:
             yield from self._reject(end)
 
     def _follow(self, is_last: bool) -> None:
-        ratios = self._stream.feed(self._tape.since(self._fed), is_last)
+        ratios = self._stream.feed(self._buffer.since(self._fed), is_last)
         frames = (ratios[:, : self._silences].amax(1) < _SPEECH).nonzero()[:, 0] + self._known
-        self._fed, self._known = self._tape.blocks, self._known + len(ratios)
+        self._fed, self._known = self._buffer.blocks, self._known + len(ratios)
         for frame in frames.tolist():
             if self._speech or self._handled + _ECHO < frame / FRAME_RATE <= self.deadline:
                 self._speech.append(frame)
 
     def _try(self) -> None:
-        self._tried, self._latest = self._tape.time, None
+        self._tried, self._latest = self._buffer.time, None
         start = max(self._speech[0] / FRAME_RATE - LEAD, self._tried - self._span)
-        heard = replay(self._judge.scorer, self._tape, start, self._handled)
+        heard = replay(self._judge.scorer, self._buffer, start, self._handled)
         if heard and (result := self._judge.command(heard[0])):
             result = result.shifted(heard[1])
             if result.text and (self._is_faint(result) or result.start > self.deadline):
@@ -124,4 +124,4 @@ class Turn:
         return result
 
     def _is_faint(self, result: Result) -> bool:
-        return self._tape.level(result.start, result.end) < self.level - _FAINT_DB
+        return self._buffer.level(result.start, result.end) < self.level - _FAINT_DB

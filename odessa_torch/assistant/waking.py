@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from odessa_torch.audio.resample import resample
-from odessa_torch.audio.tape import BLOCK, Tape
+from odessa_torch.audio.ring_buffer import BLOCK, RingBuffer
 from odessa_torch.audio.types import LIVE_RATE, Seconds
 from odessa_torch.common.errors import OdessaError, suggest
 from odessa_torch.common.progress import log
@@ -38,43 +38,43 @@ def choose_wakes(model: Model, wanted: str | Sequence[str] | None) -> tuple[str,
 
 
 def replay(
-    scorer: PhraseScorer, tape: Tape, start: Seconds, after: Seconds
+    scorer: PhraseScorer, buffer: RingBuffer, start: Seconds, after: Seconds
 ) -> tuple[Sound, Seconds] | None:
-    """The tape from `start` to now, less the frames before `after`, and when that begins."""
-    block = tape.block_at(start)
+    """The buffer from `start` to now, less the frames before `after`, and when that begins."""
+    block = buffer.block_at(start)
     skipped = max(0, round((after - block * BLOCK) * FRAME_RATE))
     begin = block * BLOCK + skipped / FRAME_RATE
-    if tape.time - begin < _SHORTEST:
+    if buffer.time - begin < _SHORTEST:
         return None
-    clip = resample(tape.since(block), LIVE_RATE, scorer.model.features.sample_rate)
+    clip = resample(buffer.since(block), LIVE_RATE, scorer.model.features.sample_rate)
     return scorer.hear_after(clip, skipped), begin
 
 
 class WakeWatch:
-    """Reports each of the judge's wake words on a tape, as soon as it has ended."""
+    """Reports each of the judge's wake words on a buffer, as soon as it has ended."""
 
-    def __init__(self, judge: Judge, tape: Tape) -> None:
-        self._judge, self._tape = judge, tape
+    def __init__(self, judge: Judge, buffer: RingBuffer) -> None:
+        self._judge, self._buffer = judge, buffer
         self._spotters = [
             (Spotter(bank.model, own), Peaks(shipped()[bank.kind].gate))
             for bank in judge.scorer.banks
             if (own := [text for text in bank.texts if text in judge.wakes])
         ]
         self._span = SLOWEST * max(map(judge.scorer.duration, judge.wakes))
-        self._looked, self._next = tape.blocks, tape.blocks + _COLD
+        self._looked, self._next = buffer.blocks, buffer.blocks + _COLD
         self.handled: Seconds = 0.0  # Nothing before this time gives another wake.
 
     def step(self, is_last: bool = False) -> Iterator[Call]:
         """Call after each block."""
-        tape = self._tape
-        if tape.blocks < self._next and not is_last:
+        buffer = self._buffer
+        if buffer.blocks < self._next and not is_last:
             return
-        samples, self._looked = tape.since(self._looked), tape.blocks
+        samples, self._looked = buffer.since(self._looked), buffer.blocks
         ends, is_warm = [], False
         for spotter, peaks in self._spotters:
             ends += [end for _, end in peaks.feed(spotter.feed(samples, is_last).max(1), is_last)]
             is_warm |= peaks.is_open or spotter.under_way > peaks.gate / 2
-        self._next = tape.blocks + (_WARM if is_warm else _COLD)
+        self._next = buffer.blocks + (_WARM if is_warm else _COLD)
         if ends and (call := self._verify(min(ends) / FRAME_RATE)):
             log.debug("%s%s", describe(call.result), " if a command follows" * bool(call.debt))
             if call.result.text:
@@ -84,6 +84,6 @@ class WakeWatch:
     def _verify(self, end: Seconds) -> Call | None:
         if end < self.handled + _SHORTEST:
             return None
-        heard = replay(self._judge.scorer, self._tape, end - self._span - LEAD, self.handled)
+        heard = replay(self._judge.scorer, self._buffer, end - self._span - LEAD, self.handled)
         call = heard and self._judge.wake(heard[0])
         return Call(call.result.shifted(heard[1]), call.debt) if heard and call else None

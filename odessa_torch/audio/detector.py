@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odessa_torch.audio.tape import BLOCK
+from odessa_torch.audio.ring_buffer import BLOCK
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 
 SILENT_DB = -150.0
@@ -27,7 +27,7 @@ _RISE_DB = 10.0  # Speech lifts its two strongest bands this far above the floor
 _RANGE_DB = 35.0  # What is this far below the segment's peak is an echo or a breath.
 
 
-class Block(NamedTuple):
+class AudioBlock(NamedTuple):
     samples: Samples
     level: float  # dB
     rise: float  # dB above the noise floor
@@ -37,13 +37,13 @@ class Block(NamedTuple):
 @dataclass(frozen=True)
 class Segment:
     start: Seconds
-    blocks: list[Block]
+    blocks: list[AudioBlock]
 
     @property
     def samples(self) -> Samples:
         return np.concatenate([block.samples for block in self.blocks])
 
-    def loud_since(self, time: Seconds) -> list[Block]:
+    def loud_since(self, time: Seconds) -> list[AudioBlock]:
         first = max(0, round((time - self.start) / BLOCK))
         return [block for block in self.blocks[first:] if block.is_speech]
 
@@ -59,7 +59,7 @@ class Detector:
         self._hang = round(hang / BLOCK)
         self._rest = np.zeros(0, np.float32)
         self._recent = np.full((_FLOOR_MEMORY, len(_EDGES) - 1), np.inf, np.float32)
-        self._blocks: deque[Block] = deque(maxlen=round(longest / BLOCK))
+        self._blocks: deque[AudioBlock] = deque(maxlen=round(longest / BLOCK))
         self._count = 0
         self._is_open = False
         self._quiet = 0  # blocks since the last speech
@@ -87,18 +87,18 @@ class Detector:
             if segment := self._step(self._judge(block, level, energies)):
                 yield segment
 
-    def _judge(self, samples: Samples, level: float, energies: Samples) -> Block:
+    def _judge(self, samples: Samples, level: float, energies: Samples) -> AudioBlock:
         # Digital silence says nothing about the room, and whatever follows it may be speech.
         after_silence, self.level = self.level == SILENT_DB, level
         is_usable = level > SILENT_DB and not after_silence
         self._recent[self._count % _FLOOR_MEMORY] = energies if is_usable else np.inf
         if not is_usable:
-            return Block(samples, level, 0.0, level > SILENT_DB)
+            return AudioBlock(samples, level, 0.0, level > SILENT_DB)
         rise = sum(sorted((energies - self._recent.min(0)).tolist())[-2:]) / 2
         peak = max(block.level for block in self._blocks) if self._is_open else level
-        return Block(samples, level, rise, rise > _RISE_DB and level > peak - _RANGE_DB)
+        return AudioBlock(samples, level, rise, rise > _RISE_DB and level > peak - _RANGE_DB)
 
-    def _step(self, block: Block) -> Segment | None:
+    def _step(self, block: AudioBlock) -> Segment | None:
         self._count += 1
         self._blocks.append(block)
         self._quiet = 0 if block.is_speech else self._quiet + 1

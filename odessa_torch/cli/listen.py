@@ -43,10 +43,10 @@ def run(arguments: Namespace) -> int:
         for chunk in _source(arguments, next(iter(judge.wakes)), stack):
             # With no wake word to guard it, a follow-up waits for any action, which may talk.
             if is_live and runner.is_running(only_speaking=not dialogue.is_follow_up):
-                deaf_until = dialogue.tape.time + _ECHO
-            reporter.report(dialogue.feed(chunk, is_deaf=dialogue.tape.time < deaf_until))
+                deaf_until = dialogue.buffer.time + _ECHO
+            reporter.report(dialogue.feed(chunk, is_deaf=dialogue.buffer.time < deaf_until))
             if sys.stderr.isatty():
-                level = dialogue.tape.level(dialogue.tape.time - 0.1, dialogue.tape.time)
+                level = dialogue.buffer.level(dialogue.buffer.time - 0.1, dialogue.buffer.time)
                 status(meter(level, "awake: say a command" if dialogue.is_awake else "asleep"))
         reporter.report(dialogue.finish())
     return 0
@@ -85,7 +85,7 @@ class _Reporter:
                 self._runner.start(event.text, event.intent, event.slots)
                 if most := self._arguments.keep:
                     history = History.own()
-                    history.add(event, self._dialogue.tape, self._last_end, self._model, most)
+                    history.add(event, self._dialogue.buffer, self._last_end, self._model, most)
                 self._last_end = event.end
 
     def _print(self, event: Event) -> None:

@@ -11,7 +11,7 @@ from odessa_torch.checkpoint import open_model, save_model
 from odessa_torch.cli.terminal import say
 from odessa_torch.common import locations
 from odessa_torch.common.errors import OdessaError
-from odessa_torch.training.decision.trials import cautions
+from odessa_torch.training.decision.trials import threshold_offsets
 
 
 def run(arguments: Namespace) -> int:
@@ -22,7 +22,9 @@ def run(arguments: Namespace) -> int:
     model, path = open_model(kept.model, arguments.device), kept.model
     # Among the takes, it is also learned from at each later enrolment.
     TakeFolder(locations.own_takes()).save_ignored(read_clip(kept.audio, LIVE_RATE))
-    model = replace(model, cautions=cautions(model, [kept.audio], (kept.event, kept.text)))
+    model = replace(
+        model, threshold_offsets=threshold_offsets(model, [kept.audio], (kept.event, kept.text))
+    )
     if path == locations.STARTER.resolve():
         path = locations.home() / f"corrected{locations.MODEL_SUFFIX}"
     save_model(model, path)

@@ -8,14 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from odessa_torch.engine.bank import Bank, Kind, Parameters, by_kind
 from odessa_torch.engine.clips import BATCH_NUMBERS, batches
-from odessa_torch.engine.examples import Examples
+from odessa_torch.engine.stack import Kind, ModelStack, Parameters, by_kind
 from odessa_torch.engine.structure import Structure
-from odessa_torch.hmm.recursions.forward_backward_dense import LEAST_PROBABILITY
+from odessa_torch.engine.training_set import TrainingSet
 from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.hmm.graphs.graph import Ints
 from odessa_torch.hmm.learning import has_converged
+from odessa_torch.hmm.recursions.forward_backward_dense import LEAST_PROBABILITY
 from odessa_torch.hmm.recursions.packing import Packing
 
 _PROBABILITY_FLOOR = 2 * LEAST_PROBABILITY
@@ -24,7 +24,7 @@ _KEPT_BYTES = 1 << 28  # Moments beyond this are computed again at each iteratio
 _MOST_HOLES = 0.25
 
 
-class Fitted(NamedTuple):
+class FitResult(NamedTuple):
     parameters: Parameters
     history: tuple[float, ...]
     converged: bool
@@ -33,54 +33,54 @@ class Fitted(NamedTuple):
 def fit(
     structures: Sequence[Structure],
     models: Sequence[Parameters],
-    examples: Sequence[Examples],
+    examples: Sequence[TrainingSet],
     iterations: int,
     tolerance: float,
-) -> list[Fitted]:
+) -> list[FitResult]:
     """Each model stops on its own, so its result does not depend on the others."""
-    done: dict[int, Fitted] = {}
+    done: dict[int, FitResult] = {}
     for kind, alike in by_kind(structures, models).items():
         for places in _groups(kind, {place: examples[place].lengths for place in alike}):
-            bank = Bank.of(kind, [models[place] for place in places])
-            group = _Group(bank, [examples[place] for place in places])
+            stack = ModelStack.of(kind, [models[place] for place in places])
+            group = _Group(stack, [examples[place] for place in places])
             curves: list[list[float]] = [[] for _ in places]
             while not done.keys() >= set(places):
-                totals, bank = group.improve(bank)
+                totals, stack = group.improve(stack)
                 for member, (place, curve) in enumerate(zip(places, curves, strict=True)):
                     curve.append(totals[member])
                     converged = has_converged(curve, tolerance * len(examples[place].frames))
                     if place not in done and (converged or len(curve) == iterations):
-                        done[place] = Fitted(bank.parameters(member), tuple(curve), converged)
+                        done[place] = FitResult(stack.parameters(member), tuple(curve), converged)
     return [done[place] for place in range(len(models))]
 
 
 class _Group:
-    """The clips of a bank's models, in batches in which they take the models in rotation."""
+    """The clips of a stack's models, in batches in which they take the models in rotation."""
 
-    def __init__(self, bank: Bank, examples: Sequence[Examples]) -> None:
-        self._examples, kind = examples, bank.kind
+    def __init__(self, stack: ModelStack, examples: Sequence[TrainingSet]) -> None:
+        self._examples, kind = examples, stack.kind
         self._lengths = _side_by_side([own.lengths for own in examples])
         self._centres, self._floors = (
             torch.stack(rows).repeat_interleave(kind.structure.states, dim=0)[:, None]
             for rows in zip(*((own.centre, own.floor) for own in examples), strict=True)
         )
         parts = batches(
-            self._lengths.max(1), len(bank) * _width(kind), bank.blank.layout.weights.size
+            self._lengths.max(1), len(stack) * _width(kind), stack.blank.layout.weights.size
         )
         self._batches = [
-            (part, Packing(self._lengths[part].ravel(), kind.device, len(bank))) for part in parts
+            (part, Packing(self._lengths[part].ravel(), kind.device, len(stack))) for part in parts
         ]
         self._kept: dict[int, Tensor] = {}
 
-    def improve(self, bank: Bank) -> tuple[list[float], Bank]:
-        """One iteration: each model's log likelihood, and the re-estimated bank."""
-        gaussians, count = bank.gaussians.about(self._centres), len(bank)
-        densities = torch.arange(gaussians.size, device=bank.kind.device).view(count, -1)
-        sums, counts, totals = gaussians.no_statistics(), torch.zeros_like(bank.tables), []
+    def improve(self, stack: ModelStack) -> tuple[list[float], ModelStack]:
+        """One iteration: each model's log likelihood, and the re-estimated stack."""
+        gaussians, count = stack.gaussians.about(self._centres), len(stack)
+        densities = torch.arange(gaussians.size, device=stack.kind.device).view(count, -1)
+        sums, counts, totals = gaussians.no_statistics(), torch.zeros_like(stack.tables), []
         for part, packing in self._batches:
             scores, statistics = gaussians.expectation_of(self._moments(part, gaussians), densities)
-            total, gamma, moves = bank.kind.recursions.pool(
-                scores.mT, bank.trellis(packing.batch), packing
+            total, gamma, moves = stack.kind.recursions.pool(
+                scores.mT, stack.trellis(packing.batch), packing
             )
             counts[:, 0] += gamma[..., : packing.batch // count].sum(2)
             counts[:, 1:] += moves
@@ -88,13 +88,13 @@ class _Group:
             totals.append(total.view(-1, count))
         likelihoods = []
         for own, column in zip(self._examples, torch.cat(totals).cpu().T, strict=True):
-            bank.require_paths(
+            stack.require_paths(
                 found := column[: len(own.lengths)], own.indices, own.lengths, own.owner
             )
             likelihoods.append(float(found.sum(dtype=torch.float64)))
         gaussians = gaussians.reestimated(sums, self._floors)
         return likelihoods, replace(
-            bank, tables=_reestimated(bank.tables, counts), gaussians=gaussians
+            stack, tables=_reestimated(stack.tables, counts), gaussians=gaussians
         )
 
     def _moments(self, part: slice, gaussians: Gaussians) -> Tensor:

@@ -12,9 +12,8 @@ from torch import Tensor
 
 from odessa_torch.common.errors import OdessaError, excerpt
 from odessa_torch.engine import fitting, inference, storage
-from odessa_torch.engine.bank import Bank, Kind
 from odessa_torch.engine.clips import Clips, Frames, Numbers, as_array, as_tensor
-from odessa_torch.engine.examples import Examples
+from odessa_torch.engine.stack import Kind, ModelStack
 from odessa_torch.engine.structure import (
     PARAMETERS,
     Covariance,
@@ -23,6 +22,7 @@ from odessa_torch.engine.structure import (
     Topology,
     whole_number,
 )
+from odessa_torch.engine.training_set import TrainingSet
 
 
 class _Parameter:
@@ -167,12 +167,12 @@ class HMM:
     def posteriors(self, clips: Frames, lengths: Numbers | None = None) -> list[Tensor]:
         """For each clip, (frames, states): the probability of each state at each frame."""
         data = Clips(clips, lengths)
-        return inference.posteriors(self._bank(data), data)
+        return inference.posteriors(self._stack(data), data)
 
     def viterbi(self, clips: Frames, lengths: Numbers | None = None) -> tuple[Tensor, list[Tensor]]:
         """The log probability (clips,) of each clip with its best path, and each path (frames,)."""
         data = Clips(clips, lengths)
-        return inference.viterbi(self._bank(data), data)
+        return inference.viterbi(self._stack(data), data)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to a safetensors file."""
@@ -211,7 +211,7 @@ class HMM:
                 f"variance_floor must be above 0 and at most 1, not {excerpt(variance_floor)}."
             )
         with torch.inference_mode():
-            examples = [Examples(clips, float(variance_floor)) for clips in data]
+            examples = [TrainingSet(clips, float(variance_floor)) for clips in data]
             starts = [
                 own.complete(model._structure, model._parameters_for(clips), seed)
                 for model, clips, own in zip(models, data, examples, strict=True)
@@ -222,9 +222,9 @@ class HMM:
             model._parameters = {name: value.clone() for name, value in parameters.items()}
             model._history, model._converged = history, converged
 
-    def _bank(self, clips: Clips) -> Bank:
+    def _stack(self, clips: Clips) -> ModelStack:
         parameters = self._parameters_for(clips, PARAMETERS)
-        return Bank.of(Kind.of(self._structure, parameters), [parameters])
+        return ModelStack.of(Kind.of(self._structure, parameters), [parameters])
 
     def _parameters_for(self, clips: Clips, needed: Iterable[str] = ()) -> dict[str, Tensor]:
         parameters = self._checked(needed)

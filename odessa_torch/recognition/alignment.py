@@ -16,8 +16,8 @@ from odessa_torch.common.errors import AudioError, TooLongError
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.features import FRAME_RATE, FrontEnd
 from odessa_torch.hmm import recursions
-from odessa_torch.hmm.graphs.graph import NO_WORD, Graph, Ints
 from odessa_torch.hmm.emissions.network import Network
+from odessa_torch.hmm.graphs.graph import NO_WORD, Graph, Ints
 from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.language.grammar import sentence
 from odessa_torch.language.lexicon import ONSET, missing_words

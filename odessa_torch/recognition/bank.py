@@ -11,15 +11,15 @@ from torch import Tensor
 from odessa_torch.audio.types import Seconds
 from odessa_torch.features import FRAME_RATE, WINDOW
 from odessa_torch.hmm import recursions
-from odessa_torch.hmm.graphs.graph import NO_WORD, Graph, union
 from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.hmm.emissions.templates import Templates
 from odessa_torch.hmm.emissions.time_delay import TimeDelayNetwork
+from odessa_torch.hmm.graphs.graph import NO_WORD, Graph, union
 from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.model import Model
 from odessa_torch.recognition.decision import verified
 from odessa_torch.recognition.evidence import Evidence, Trace, measure
-from odessa_torch.recognition.hearing import OWN, PHONES, SHARES, SUMMARIES, TANDEM, Sound
+from odessa_torch.recognition.hearing import BOTTLENECKS, OWN, PHONES, SHARES, TANDEM, Sound
 from odessa_torch.recognition.phones import phones_of_rows
 
 _PAUSE = range(14, 90)  # Frames of silence that may be a speaker's hesitation.
@@ -193,20 +193,20 @@ class Bank:
             levels,
             speech,
             certainty,
-            sound.tables[SUMMARIES].cpu().numpy()[rows] if model.tandem else None,
+            sound.tables[BOTTLENECKS].cpu().numpy()[rows] if model.tandem else None,
             sound.tables[SHARES].cpu().numpy()[rows] if self._meant is not None else None,
             leads / max(model.decoding.margin, 1e-3),
-            self._habits[best],
+            self._held_out_scores[best],
         )
 
     @cached_property
-    def _habits(self) -> np.ndarray:
+    def _held_out_scores(self) -> np.ndarray:
         unknown = (np.nan, np.nan)
-        return np.array([self.model.habits.get(text, unknown) for text in self.texts])
+        return np.array([self.model.held_out_scores.get(text, unknown) for text in self.texts])
 
     @cached_property
     def _centres(self) -> np.ndarray | None:
-        """The summary that each state of the graph expects. The filler's is never read."""
+        """The bottleneck vector that each state of the graph expects. The filler's is unread."""
         if (tandem := self.model.tandem) is None:
             return None
         return tandem.means[:, 0].cpu().numpy().take(self.graph.densities, axis=0, mode="clip")

@@ -29,16 +29,18 @@ class Trace(NamedTuple):
     spoken: np.ndarray  # whether the state belongs to a word
     times: np.ndarray  # the frame of each step, since a path may skip a pause
     durations: np.ndarray  # how many frames the state usually lasts
-    centres: np.ndarray | None  # (states, SUMMARY): the summary that each state expects
+    centres: (
+        np.ndarray | None
+    )  # (states, BOTTLENECK): the bottleneck vector that each state expects
     meant: np.ndarray | None  # (states, ENGLISH): each state's phone, if it is an English one
     lengths: np.ndarray  # this and the next five: as in a Sound
     levels: np.ndarray
     speech: np.ndarray
     certainty: np.ndarray
-    summaries: np.ndarray | None
+    bottlenecks: np.ndarray | None
     heard: np.ndarray | None
     leads: np.ndarray  # (batch,) over the rival, in margins
-    habits: np.ndarray  # (batch, 2): the usual scores of the user's held-out takes, or NaN
+    held_out_scores: np.ndarray  # (batch, 2): the usual scores of the user's held-out takes, or NaN
 
 
 class Evidence(NamedTuple):
@@ -102,9 +104,9 @@ def measure(trace: Trace) -> list[Evidence]:
         states[f"{name}, best"] = np.maximum.reduceat(fit[steps], by_state.starts)
         facts[name] = in_words.mean(states[name][spoken].clip(max=_BEST_STATE))
     facts["total"] = by_clip.sum(trace.fits["own"][steps]) / in_words.sizes  # as the spotter has it
-    if trace.centres is not None and trace.summaries is not None:
+    if trace.centres is not None and trace.bottlenecks is not None:
         heard, expected = (
-            by_state.mean(trace.summaries[frames]),
+            by_state.mean(trace.bottlenecks[frames]),
             trace.centres[path[by_state.starts]],
         )
         shifts = in_words.mean((heard - expected)[spoken])[owners]
@@ -112,8 +114,13 @@ def measure(trace: Trace) -> list[Evidence]:
     if trace.meant is not None and trace.heard is not None:
         states[MEANT] = trace.meant[path[by_state.starts]]
         states[HEARD] = by_state.mean(trace.heard[frames]).astype(np.float32)
-    facts["own habit"], facts["tandem habit"] = np.nan_to_num(trace.habits.clip(_LEAST_HABIT)).T
-    facts |= {"no habit": np.isnan(trace.habits[:, 0]), "lead": np.arcsinh(trace.leads).clip(-4, 4)}
+    facts["own habit"], facts["tandem habit"] = np.nan_to_num(
+        trace.held_out_scores.clip(_LEAST_HABIT)
+    ).T
+    facts |= {
+        "no habit": np.isnan(trace.held_out_scores[:, 0]),
+        "lead": np.arcsinh(trace.leads).clip(-4, 4),
+    }
 
     edges = frames[1][by_clip.starts], frames[1][by_clip.starts + by_clip.sizes - 1]
     around, clips = _around(trace, levels, facts["noise"], *edges), _Runs(owners)

@@ -13,14 +13,16 @@ from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.checkpoint import load_model
 from odessa_torch.common import locations
 from odessa_torch.features import FrontEnd
-from odessa_torch.hmm.logmath import exp_
 from odessa_torch.hmm.emissions.network import Network
+from odessa_torch.hmm.logmath import exp_
 from odessa_torch.model import Model
 from odessa_torch.recognition.phones import phones_of_densities
 
-OWN, TANDEM, PHONES, SUMMARIES, SHARES = "own", "tandem", "phones", "summaries", "shares"
+OWN, TANDEM, PHONES, BOTTLENECKS, SHARES = "own", "tandem", "phones", "bottlenecks", "shares"
 
-_TANDEM_SCALE = 0.25  # A summary spans many frames, so each frame counts for less than it claims.
+_TANDEM_SCALE = (
+    0.25  # A bottleneck vector spans many frames, so each frame counts for less than it claims.
+)
 _SOUND, _WORD = 5, 25  # frames to each side
 _CLEAREST, _SLACK, _MOST_BOOST = 7.0, 1.0, 3.0  # in log odds of speech
 _OTHER_WORD = 4.0  # how far the filler stays below a frame's best state, at most
@@ -33,7 +35,7 @@ class Sound(NamedTuple):
     levels: Tensor  # dB
     speech: Tensor  # the probability that the nearest voice is speaking
     certainty: Tensor  # the helper's largest log posterior, which noise lowers
-    # OWN, TANDEM and PHONES as from `Model.scores`, SUMMARIES, and each English phone's SHARES
+    # OWN, TANDEM and PHONES as from `Model.scores`, BOTTLENECKS, and each English phone's SHARES
     tables: dict[str, Tensor]
 
     def clip(self, row: int, first: int = 0, end: int | None = None) -> "Sound":
@@ -84,15 +86,17 @@ class Ear:
         assert isinstance(network, Network)
         if helper is not model:
             features = self._helpers_front_end(waveforms, lengths)
-        summaries = network.summaries(features, lengths)
-        scores = _focused(helper, network.scores_from(summaries), lengths)
+        bottlenecks = network.bottlenecks(features, lengths)
+        scores = _focused(helper, network.scores_from(bottlenecks), lengths)
         posteriors = scores + network.log_priors
         speech, certainty = helper.speech(scores), posteriors.amax(2)
         tables[SHARES] = exp_(posteriors) @ self._phones
         tables[PHONES] = _with_other_words(helper.ratios(scores, features))
         if model.tandem:
-            tables[SUMMARIES] = summaries
-            tables[TANDEM] = tandem_ratios(model, summaries, network.log_density(summaries), speech)
+            tables[BOTTLENECKS] = bottlenecks
+            tables[TANDEM] = tandem_ratios(
+                model, bottlenecks, network.log_density(bottlenecks), speech
+            )
         return Sound(lengths, levels, speech, certainty, tables)
 
 
@@ -121,10 +125,10 @@ def _with_other_words(ratios: Tensor) -> Tensor:
     return ratios
 
 
-def tandem_ratios(model: Model, summaries: Tensor, background: Tensor, speech: Tensor) -> Tensor:
-    """Like `Model.scores`, for the states' Gaussians over the helper's summaries."""
+def tandem_ratios(model: Model, bottlenecks: Tensor, background: Tensor, speech: Tensor) -> Tensor:
+    """Like `Model.scores`, for the states' Gaussians over the helper's bottleneck features."""
     assert model.tandem is not None
-    ratios = (model.tandem.scores(summaries, torch.zeros(0)) - background) * _TANDEM_SCALE
+    ratios = (model.tandem.scores(bottlenecks, torch.zeros(0)) - background) * _TANDEM_SCALE
     silence = (1 - speech[..., None]).clamp(min=1e-30).log()
     ratios[..., : model.units.silence_size] = silence
     filler = silence.clamp(min=-model.decoding.filler_cost)

@@ -130,7 +130,7 @@ class Judge:
         matches = self.scorer.matches_among(clip, self.wakes)
         if (alone := self._result([*map(self._opinion, matches)])) is None:
             return None
-        if not alone.text and alone.nearest not in self.scorer.model.cautions:
+        if not alone.text and alone.nearest not in self.scorer.model.threshold_offsets:
             backed = self._result([self._opinion(match, _MOST_LENT) for match in matches])
             if backed and backed.score - backed.threshold > _BACKED_MARGIN:
                 return Call(backed, min(alone.threshold - alone.score, _MOST_LENT))
@@ -149,7 +149,7 @@ class Judge:
     def _opinion(self, match: Match, credit: float = 0.0) -> _Opinion:
         role: Role = "wake" if match.text in self.wakes else "command"
         verdict = verdict_on(match, role).moved("like", credit - self.debt)
-        caution = self.scorer.model.cautions.get(match.text, 0.0)
+        caution = self.scorer.model.threshold_offsets.get(match.text, 0.0)
         return _Opinion(verdict.log_odds - caution, match, verdict)
 
     def _result(self, opinions: list[_Opinion]) -> Result | None:

@@ -11,9 +11,9 @@ import torch
 from odessa_torch.audio.endpoints import quietest
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError
-from odessa_torch.hmm.graphs.graph import Graph
 from odessa_torch.hmm.emissions.network import Network
-from odessa_torch.hmm.recursions.n_best import Shortlister
+from odessa_torch.hmm.graphs.graph import Graph
+from odessa_torch.hmm.recursions.n_best import NBestSearch
 from odessa_torch.language.accents import with_accents
 from odessa_torch.language.opposites import opposites
 from odessa_torch.language.sentences import Meaning
@@ -51,7 +51,7 @@ class PhraseScorer:
         if self._speller and self._sentences:
             self._grammar = self._sentences.grammar()
             graph = self._speller.graph(self._grammar, self._speller.filler)
-            self._shortlister = Shortlister(graph, self._speller.units.parameters)
+            self._n_best = NBestSearch(graph, self._speller.units.parameters)
 
     @property
     def width(self) -> int:
@@ -153,7 +153,7 @@ class PhraseScorer:
         model, words = self._speller, self._grammar.words
         assert model is not None
         scores = clip.tables[PHONES if isinstance(model.emissions, Network) else OWN][0]
-        found = (" ".join(words[word] for word in one) for one in self._shortlister.best(scores))
+        found = (" ".join(words[word] for word in one) for one in self._n_best.best(scores))
         texts = list(dict.fromkeys([*model.phrases, *found]))
         if not texts:
             return None

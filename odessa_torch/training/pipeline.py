@@ -28,7 +28,12 @@ from odessa_torch.model import POLITE, Model
 from odessa_torch.training import labels
 from odessa_torch.training.decision.advice import advice
 from odessa_torch.training.decision.folds import Folds
-from odessa_torch.training.decision.trials import cautions, habits, held_out_trials, in_english
+from odessa_torch.training.decision.trials import (
+    held_out_scores,
+    held_out_trials,
+    in_english,
+    threshold_offsets,
+)
 from odessa_torch.training.examples import Examples, TakeReader, fit_band, load_examples
 from odessa_torch.training.gaussians import start
 from odessa_torch.training.gaussians.background import train_background
@@ -94,7 +99,7 @@ def train_model(
     unlisted = set(POLITE) & set(model.all_phrases) if recipe.polite == POLITE else ()
     model = replace(model, polite=tuple(text for text in recipe.polite if text not in unlisted))
     if recipe.ignored and (model.all_phrases or model.all_sentences):
-        model = replace(model, cautions=cautions(model, recipe.ignored))
+        model = replace(model, threshold_offsets=threshold_offsets(model, recipe.ignored))
     return model
 
 
@@ -283,7 +288,7 @@ class _Run:
         trials = held_out_trials(folds)
         for warning in advice(model, trials, examples.utterances):
             log.warning("%s", warning)
-        model = replace(folds.whole(), habits=habits(trials))
+        model = replace(folds.whole(), held_out_scores=held_out_scores(trials))
         if self.helper and model.tandem:
             self.helper = self.helper.with_words(labels.words_of(model.phrases))
             model = replace(model, english=in_english(folds, self.helper))

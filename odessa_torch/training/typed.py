@@ -44,7 +44,9 @@ def with_phrases(
                 "%r and %r sound the same, so both will be rejected. Reword one.", twin, text
             )
     kept = model.lexicon if model.language_model else {word: model.lexicon[word] for word in words}
-    model = replace(model, lexicon=kept, phrases=tuple(phrases), sentences=sentences, cautions={})
+    model = replace(
+        model, lexicon=kept, phrases=tuple(phrases), sentences=sentences, threshold_offsets={}
+    )
     return model.waking_on(wakes)
 
 

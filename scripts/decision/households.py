@@ -146,7 +146,10 @@ def _models(voice: Voice, phrases: list[str], random: Generator) -> Iterator[Mod
             yield train("textbook")
         else:  # as a model of format 1 is, half of the time
             yield replace(
-                model, tandem=None, english=(), habits=model.habits if random.random() < 0.5 else {}
+                model,
+                tandem=None,
+                english=(),
+                held_out_scores=model.held_out_scores if random.random() < 0.5 else {},
             )
         if random.random() < 0.5:
             keep = replace(load_recipe("dtw").templates, keep=int(random.choice([1, 1, 3])))

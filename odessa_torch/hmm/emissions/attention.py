@@ -18,26 +18,28 @@ _AT_ONCE = 3 * SPAN  # steps. Within them the work grows with the square.
 
 
 class Attention(NamedTuple):
-    """Adds softmax(q k / sqrt(HEAD) + recency) v to each step."""
+    """Adds softmax(q k / sqrt(HEAD) + position bias) v to each step."""
 
-    probe: Tensor  # (3 * HEADS * HEAD, width): makes q, k and v
-    merge: Tensor  # (width, HEADS * HEAD)
-    recency: Tensor  # (HEADS, SPAN): the log weight of each place, ending with the step's own
+    qkv_projection: Tensor  # (3 * HEADS * HEAD, width): makes q, k and v
+    output_projection: Tensor  # (width, HEADS * HEAD)
+    position_bias: Tensor  # (HEADS, SPAN): the log weight of each place, ending with the step's own
 
     def __call__(self, hidden: Tensor, past: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
         """(batch, steps, width) to the same, and the `past` of the steps that follow."""
         parts = []
         for part in hidden.split(_AT_ONCE, dim=1):
-            probed = linear(layer_norm(part, part.shape[2:]), self.probe)
-            probed = probed.unflatten(2, (3, HEADS, HEAD)).permute(2, 0, 3, 1, 4)
-            known = probed[1:] if past is None else torch.cat([past, probed[1:]], dim=3)
+            qkv = linear(layer_norm(part, part.shape[2:]), self.qkv_projection)
+            qkv = qkv.unflatten(2, (3, HEADS, HEAD)).permute(2, 0, 3, 1, 4)
+            known = qkv[1:] if past is None else torch.cat([past, qkv[1:]], dim=3)
             (keys, values), past = known, known[..., 1 - SPAN :, :]
-            likeness = (probed[0] * HEAD**-0.5) @ keys.mT
+            likeness = (qkv[0] * HEAD**-0.5) @ keys.mT
             weights = (likeness + self._biases(*likeness.shape[2:]).to(likeness.dtype)).softmax(3)
-            parts.append(part + linear((weights @ values).transpose(1, 2).flatten(2), self.merge))
+            parts.append(
+                part + linear((weights @ values).transpose(1, 2).flatten(2), self.output_projection)
+            )
         return torch.cat(parts, dim=1), past
 
     def _biases(self, queries: int, keys: int) -> Tensor:
         """(HEADS, queries, keys), where the last query and the last key are the same step."""
-        line = pad(self.recency, (keys - SPAN, queries - 1), value=-torch.inf)
+        line = pad(self.position_bias, (keys - SPAN, queries - 1), value=-torch.inf)
         return line.unfold(1, keys, 1).flip(1)

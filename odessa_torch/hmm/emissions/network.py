@@ -26,9 +26,17 @@ _MARGIN = 2  # Frames to each side of a step's own that it also reads.
 _KERNEL = 7  # Steps that a block mixes.
 _LOOKING_AHEAD = 7  # So many blocks read one step ahead. Later ones only look back.
 _FEW_STEPS = 64  # For fewer, setting up a convolution takes longer than doing it by hand.
-_STACKED = ("kernels", "ups", "biases", "downs", "probes", "merges", "recencies")
+_STACKED = (
+    "kernels",
+    "ups",
+    "biases",
+    "downs",
+    "qkv_projections",
+    "output_projections",
+    "position_biases",
+)
 
-SUMMARY = 64
+BOTTLENECK = 64
 """The size of what the network makes of a frame."""
 
 
@@ -56,7 +64,7 @@ class _Mix(torch.autograd.Function):
         return _mix(widened, kernel.flip(1)), torch.stack(taps, dim=1)
 
 
-class Block(NamedTuple):
+class ResidualBlock(NamedTuple):
     """Mixes each unit over time, then all units within a step, and adds that to its input."""
 
     kernel: Tensor  # (width, _KERNEL)
@@ -76,7 +84,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Network(Emissions):
-    """Residual blocks and attention over steps, a short summary of each frame, and a softmax."""
+    """Residual blocks and attention over steps, a bottleneck layer, and a softmax."""
 
     kind: ClassVar[str] = "streaming network"
 
@@ -84,18 +92,18 @@ class Network(Emissions):
     deviation: Tensor  # (dimensions,)
     input_weight: Tensor  # (width, frames read * dimensions)
     input_bias: Tensor  # (width,)
-    kernels: Tensor  # this and the next three: the fields of each Block, stacked
+    kernels: Tensor  # this and the next three: the fields of each ResidualBlock, stacked
     ups: Tensor
     biases: Tensor
     downs: Tensor
-    probes: Tensor  # this and the next two: the fields of each Attention, stacked
-    merges: Tensor
-    recencies: Tensor
-    summary_weight: Tensor  # (STRIDE * SUMMARY, width)
-    output_weight: Tensor  # (densities, SUMMARY)
+    qkv_projections: Tensor  # this and the next two: the fields of each Attention, stacked
+    output_projections: Tensor
+    position_biases: Tensor
+    bottleneck_weight: Tensor  # (STRIDE * BOTTLENECK, width)
+    output_weight: Tensor  # (densities, BOTTLENECK)
     output_bias: Tensor  # (densities,)
     log_priors: Tensor  # (densities,)
-    centres: Tensor  # (densities, SUMMARY): the mean summary of each density's frames
+    centres: Tensor  # (densities, BOTTLENECK): the mean bottleneck vector of each density's frames
 
     @classmethod
     def random(
@@ -122,19 +130,21 @@ class Network(Emissions):
             weight(attention, 3 * HEADS * HEAD, width),
             0.3 * weight(attention, width, HEADS * HEAD),
             torch.zeros(attention, HEADS, SPAN),
-            weight(STRIDE * SUMMARY, width),
-            0.3 * weight(len(log_priors), SUMMARY),
+            weight(STRIDE * BOTTLENECK, width),
+            0.3 * weight(len(log_priors), BOTTLENECK),
             log_priors.clone(),
             log_priors,
-            torch.zeros(len(log_priors), SUMMARY),
+            torch.zeros(len(log_priors), BOTTLENECK),
         )
         return network.to(mean.device)
 
     def grown(self, layers: int, attention: int) -> Self:
         """A copy with at least so many blocks and attentions. The new ones add nothing as yet."""
-        more = max(layers - len(self.kernels), 0), max(attention - len(self.probes), 0)
+        more = max(layers - len(self.kernels), 0), max(attention - len(self.qkv_projections), 0)
         new = self.random(self.mean, self.deviation, self.log_priors, len(self.input_bias), *more)
-        added = replace(new, downs=0 * new.downs, merges=0 * new.merges).tensors()
+        added = replace(
+            new, downs=0 * new.downs, output_projections=0 * new.output_projections
+        ).tensors()
         tensors = {name: value.clone() for name, value in self.tensors().items()}
         return replace(
             self, **tensors | {name: torch.cat([tensors[name], added[name]]) for name in _STACKED}
@@ -149,28 +159,35 @@ class Network(Emissions):
         return len(self.mean)
 
     @property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[ResidualBlock]:
         parts = zip(self.kernels, self.ups, self.biases, self.downs, strict=True)
-        return [Block(*own, int(number < _LOOKING_AHEAD)) for number, own in enumerate(parts)]
+        return [
+            ResidualBlock(*own, int(number < _LOOKING_AHEAD)) for number, own in enumerate(parts)
+        ]
 
     @property
     def attentions(self) -> dict[int, Attention]:
         """By the block that each comes before. They are evenly spaced, up to the last block."""
-        parts = enumerate(zip(self.probes, self.merges, self.recencies, strict=True), 1)
-        return {n * len(self.kernels) // len(self.probes) - 1: Attention(*own) for n, own in parts}
+        parts = enumerate(
+            zip(self.qkv_projections, self.output_projections, self.position_biases, strict=True), 1
+        )
+        return {
+            n * len(self.kernels) // len(self.qkv_projections) - 1: Attention(*own)
+            for n, own in parts
+        }
 
     def is_sound(self) -> bool:
-        ranks = self.mean.ndim, self.log_priors.ndim, self.kernels.ndim, self.probes.ndim
-        if ranks != (1, 1, 3, 3) or len(self.probes) > len(self.kernels):
+        ranks = self.mean.ndim, self.log_priors.ndim, self.kernels.ndim, self.qkv_projections.ndim
+        if ranks != (1, 1, 3, 3) or len(self.qkv_projections) > len(self.kernels):
             return False
-        (layers, width, _), size, count = self.kernels.shape, self.size, len(self.probes)
+        (layers, width, _), size, count = self.kernels.shape, self.size, len(self.qkv_projections)
         shapes: list[tuple[int, ...]] = [self.mean.shape] * 2
         shapes += [(width, (STRIDE + 2 * _MARGIN) * len(self.mean))]
         shapes += [(width,), (layers, width, _KERNEL), (layers, 2 * width, width)]
         shapes += [(layers, 2 * width), (layers, width, 2 * width)]
         shapes += [(count, 3 * HEADS * HEAD, width), (count, width, HEADS * HEAD)]
-        shapes += [(count, HEADS, SPAN), (STRIDE * SUMMARY, width)]
-        shapes += [(size, SUMMARY), (size,), (size,), (size, SUMMARY)]
+        shapes += [(count, HEADS, SPAN), (STRIDE * BOTTLENECK, width)]
+        shapes += [(size, BOTTLENECK), (size,), (size,), (size, BOTTLENECK)]
         has_shapes = [tensor.shape for tensor in self.tensors().values()] == shapes
         return has_shapes and bool((self.deviation > 0).all())
 
@@ -178,7 +195,7 @@ class Network(Emissions):
         return {name: value.half() for name, value in self.tensors().items()}
 
     def scores(self, features: Tensor, lengths: Tensor) -> Tensor:
-        return self.scores_from(self.summaries(features, lengths))
+        return self.scores_from(self.bottlenecks(features, lengths))
 
     def stream(self) -> Stream:
         return _NetworkStream(self)
@@ -187,8 +204,8 @@ class Network(Emissions):
         """The scores are ratios to p(frames) already."""
         return torch.zeros_like(scores[..., :1])
 
-    def summaries(self, features: Tensor, lengths: Tensor, keep: Tensor | None = None) -> Tensor:
-        """What the network makes of each frame, as (batch, frames, SUMMARY).
+    def bottlenecks(self, features: Tensor, lengths: Tensor, keep: Tensor | None = None) -> Tensor:
+        """What the network makes of each frame, as (batch, frames, BOTTLENECK).
 
         Every layer sees zeros outside a clip. In training, `keep` (batch, layers, width) is the
         dropout mask. It holds for a whole clip, since neighbouring steps would fill in otherwise.
@@ -207,36 +224,36 @@ class Network(Emissions):
                 hidden = hidden * valid[:, ::STRIDE]
             padded = pad(hidden, (0, 0, _KERNEL - 1 - block.ahead, block.ahead))
             hidden = block(padded, None if keep is None else keep[:, number, None])
-        return self.summarise(hidden)[:, :frames]
+        return self.bottleneck_layer(hidden)[:, :frames]
 
-    def whitened(self, summaries: Tensor, labels: Tensor) -> Self:
-        """The same scores from summaries that vary by 1 in every direction about their centre.
+    def whitened(self, bottlenecks: Tensor, labels: Tensor) -> Self:
+        """The same scores from bottleneck features that vary by 1 all around their centre.
 
-        Distances between such summaries mean something, so they can serve as features.
+        Distances between them then mean something, so they can serve as tandem features.
         """
-        summaries, labels = summaries.cpu().double(), labels.cpu()
+        bottlenecks, labels = bottlenecks.cpu().double(), labels.cpu()
         counts = labels.bincount(minlength=self.size)[:, None]
-        sums = summaries.new_zeros(self.size, SUMMARY).index_add_(0, labels, summaries)
-        centres = (sums + summaries.mean(0)) / (counts + 1)
-        spreads, axes = torch.linalg.eigh(torch.cov((summaries - centres[labels]).T))
+        sums = bottlenecks.new_zeros(self.size, BOTTLENECK).index_add_(0, labels, bottlenecks)
+        centres = (sums + bottlenecks.mean(0)) / (counts + 1)
+        spreads, axes = torch.linalg.eigh(torch.cov((bottlenecks - centres[labels]).T))
         spreads = spreads.clamp(min=1e-4 * float(spreads.max())).sqrt()
         there, back, centres = (
             matrix.float().to(self.mean.device)
             for matrix in (axes / spreads, axes * spreads, centres)
         )
-        summary_weight = there.T @ self.summary_weight.unflatten(0, (STRIDE, SUMMARY))
+        bottleneck_weight = there.T @ self.bottleneck_weight.unflatten(0, (STRIDE, BOTTLENECK))
         return replace(
             self,
-            summary_weight=summary_weight.flatten(0, 1),
+            bottleneck_weight=bottleneck_weight.flatten(0, 1),
             output_weight=self.output_weight @ back,
             centres=centres @ there,
         )
 
-    def log_density(self, summaries: Tensor) -> Tensor:
-        """log p(summary) under a Gaussian of unit variance at each centre: (batch, frames, 1)."""
-        constants = self.log_priors - (self.centres.square().sum(1) + SUMMARY * log(2 * pi)) / 2
-        terms = linear(summaries, self.centres, constants)
-        return log_sum(terms)[..., None] - summaries.square().sum(2, keepdim=True) / 2
+    def log_density(self, bottlenecks: Tensor) -> Tensor:
+        """log p(features) under a unit Gaussian at each centre: (batch, frames, 1)."""
+        constants = self.log_priors - (self.centres.square().sum(1) + BOTTLENECK * log(2 * pi)) / 2
+        terms = linear(bottlenecks, self.centres, constants)
+        return log_sum(terms)[..., None] - bottlenecks.square().sum(2, keepdim=True) / 2
 
     def log_posteriors(self, scores: Tensor) -> Tensor:
         return (scores + self.log_priors).log_softmax(-1)
@@ -246,16 +263,16 @@ class Network(Emissions):
         windows = inputs.unfold(1, STRIDE + 2 * _MARGIN, STRIDE).mT.flatten(2)
         return linear(windows, self.input_weight, self.input_bias)
 
-    def summarise(self, hidden: Tensor) -> Tensor:
-        summaries = linear(layer_norm(hidden, hidden.shape[2:]), self.summary_weight)
-        return summaries.view(len(hidden), -1, SUMMARY)
+    def bottleneck_layer(self, hidden: Tensor) -> Tensor:
+        bottlenecks = linear(layer_norm(hidden, hidden.shape[2:]), self.bottleneck_weight)
+        return bottlenecks.view(len(hidden), -1, BOTTLENECK)
 
-    def logits(self, summaries: Tensor) -> Tensor:
-        return linear(summaries, self.output_weight, self.output_bias)
+    def logits(self, bottlenecks: Tensor) -> Tensor:
+        return linear(bottlenecks, self.output_weight, self.output_bias)
 
-    def scores_from(self, summaries: Tensor) -> Tensor:
+    def scores_from(self, bottlenecks: Tensor) -> Tensor:
         """log P(density | frames) - log P(density)."""
-        return self.logits(summaries).float().log_softmax(2).sub_(self.log_priors)
+        return self.logits(bottlenecks).float().log_softmax(2).sub_(self.log_priors)
 
 
 class _NetworkStream:
@@ -263,8 +280,8 @@ class _NetworkStream:
 
     def __init__(self, network: Network) -> None:
         # A product with a few rows is quicker when the weights lie column by column.
-        matrices = ["kernels", "ups", "downs", "probes", "merges"]
-        matrices += ["input_weight", "summary_weight", "output_weight"]
+        matrices = ["kernels", "ups", "downs", "qkv_projections", "output_projections"]
+        matrices += ["input_weight", "bottleneck_weight", "output_weight"]
         network = replace(network, **{x: getattr(network, x).mT.contiguous().mT for x in matrices})
         self._network, self._blocks, self._attentions = network, network.blocks, network.attentions
         self._pasts: dict[int, Tensor | None] = dict.fromkeys(self._attentions)
@@ -292,6 +309,6 @@ class _NetworkStream:
             hidden = block(hidden) if hidden.shape[1] >= _KERNEL else hidden[:, :0]
         if not hidden.shape[1]:
             return nothing
-        scores = network.scores_from(network.summarise(hidden))[0, : self._owed]
+        scores = network.scores_from(network.bottleneck_layer(hidden))[0, : self._owed]
         self._owed -= len(scores)
         return scores

@@ -3,6 +3,28 @@
 The functions over padded batches, which most callers want, are also found here by name.
 """
 
-from odessa_torch.hmm.recursions.padded import Occupancy, best_path_occupancy, forward, forward_backward, log_likelihood, packed_viterbi, posteriors, transition_posteriors, viterbi
+from odessa_torch.hmm.recursions.padded import (
+    Occupancy,
+    Paths,
+    best_path_occupancy,
+    forward,
+    forward_backward,
+    log_likelihood,
+    packed_viterbi,
+    posteriors,
+    transition_posteriors,
+    viterbi,
+)
 
-__all__ = ['Occupancy', 'best_path_occupancy', 'forward', 'forward_backward', 'log_likelihood', 'packed_viterbi', 'posteriors', 'transition_posteriors', 'viterbi']
+__all__ = [
+    "Occupancy",
+    "Paths",
+    "best_path_occupancy",
+    "forward",
+    "forward_backward",
+    "log_likelihood",
+    "packed_viterbi",
+    "posteriors",
+    "transition_posteriors",
+    "viterbi",
+]

@@ -9,9 +9,9 @@ from torch import Tensor
 
 from odessa_torch.hmm.arrays import largest, library, take, view
 from odessa_torch.hmm.graphs.incoming import Incoming
+from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.hmm.logmath import LOG_ZERO
 from odessa_torch.hmm.recursions.packing import Packing
-from odessa_torch.hmm.graphs.trellis import Trellis
 
 _FEW_PATHS = 40  # Up to this many, plain Python is quicker than a dozen array calls a frame.
 

@@ -17,10 +17,10 @@ import torch
 from torch import Tensor
 
 from odessa_torch.hmm.arrays import add_at_, library, take, view
-from odessa_torch.hmm.logmath import ALL_PATHS, LOG_ZERO, exp_, log_sum, normalise_
-from odessa_torch.hmm.recursions.packing import BLOCK, Packing
-from odessa_torch.hmm.recursions.forward_banded import sweep
 from odessa_torch.hmm.graphs.trellis import Trellis
+from odessa_torch.hmm.logmath import ALL_PATHS, LOG_ZERO, exp_, log_sum, normalise_
+from odessa_torch.hmm.recursions.forward_banded import sweep
+from odessa_torch.hmm.recursions.packing import BLOCK, Packing
 
 
 class Smoothed(NamedTuple):

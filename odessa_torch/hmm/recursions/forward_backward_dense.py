@@ -1,4 +1,4 @@
-"""The functions of `forward_backward_stacked` for fully connected graphs, with one matrix product a frame.
+"""`forward_backward_stacked` for fully connected graphs, with one matrix product a frame.
 
     logsumexp_i(v_i + log a_ij) = m + log sum_i e^(v_i - m) a_ij, where m = max_i v_i
 
@@ -15,11 +15,11 @@ import torch
 from torch import Tensor
 
 from odessa_torch.hmm.arrays import Array, largest, library, view
-from odessa_torch.hmm.logmath import log_sum, normalise_
-from odessa_torch.hmm.recursions.packing import BLOCK, Packing
-from odessa_torch.hmm.recursions.forward_backward_stacked import Pooled
-from odessa_torch.hmm.recursions.forward_backward_banded import last_posteriors
 from odessa_torch.hmm.graphs.trellis import Trellis
+from odessa_torch.hmm.logmath import log_sum, normalise_
+from odessa_torch.hmm.recursions.forward_backward_banded import last_posteriors
+from odessa_torch.hmm.recursions.forward_backward_stacked import Pooled
+from odessa_torch.hmm.recursions.packing import BLOCK, Packing
 
 LEAST_PROBABILITY = 5e-11
 """This file is exact only for graphs in which every a_ij is at least this."""
@@ -31,7 +31,7 @@ def log_likelihood(scores: Tensor, trellis: Trellis, packing: Packing) -> Tensor
 
 
 def pool(scores: Tensor, trellis: Trellis, packing: Packing) -> Pooled:
-    """xi_t(i, j) = e^(alpha_{t-1}(i) - m) a_ij e^(beta_t(j) - log P + m), as in `forward_backward_banded`."""
+    """xi_t(i, j) = e^(alpha_{t-1}(i) - m) a_ij e^(beta_t(j) - log P + m)"""
     kept: list[tuple[Array, Array]] = []
     endings, offsets = _forward(scores := scores.contiguous(), trellis, packing, kept)
     total, last = last_posteriors(endings, packing)

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.hmm.logmath import ALL_PATHS, log_sum
-from odessa_torch.hmm.recursions.packing import Packing
 from odessa_torch.hmm.recursions.forward_backward_banded import smooth
 from odessa_torch.hmm.recursions.forward_banded import sweep
-from odessa_torch.hmm.graphs.trellis import Trellis
+from odessa_torch.hmm.recursions.packing import Packing
 
 
 class Pooled(NamedTuple):

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from odessa_torch.hmm.arrays import library, take, view
+from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.hmm.logmath import LOG_ZERO, Semiring
 from odessa_torch.hmm.recursions.packing import BLOCK, Packing
-from odessa_torch.hmm.graphs.trellis import Trellis
 
 
 class Table(NamedTuple):

@@ -12,8 +12,8 @@ sentence is noted as soon as it is complete, whatever is said after it.
 import numpy as np
 from torch import Tensor
 
-from odessa_torch.hmm.recursions.beam_search import SearchGraph, Tokens
 from odessa_torch.hmm.graphs.graph import NO_WORD, START, Graph, Ints
+from odessa_torch.hmm.recursions.beam_search import SearchGraph, Tokens
 
 _BEAM = 90.0
 _LATE = 60.0  # how far behind the best token a sentence begins, at most
@@ -22,7 +22,7 @@ _IN_A_STATE = 4
 _LISTED = 6
 
 
-class Shortlister:
+class NBestSearch:
     def __init__(self, graph: Graph, parameters: Tensor) -> None:
         self._graph = SearchGraph(graph, parameters)
 

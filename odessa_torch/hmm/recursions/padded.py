@@ -16,12 +16,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from odessa_torch.hmm.recursions.backtrace import trace_back
+from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.hmm.logmath import ALL_PATHS, BEST_PATH, LOG_ZERO, exp_, log_sum, normalise_
-from odessa_torch.hmm.recursions.packing import BLOCK, Packing
+from odessa_torch.hmm.recursions.backtrace import trace_back
 from odessa_torch.hmm.recursions.forward_backward_banded import smooth
 from odessa_torch.hmm.recursions.forward_banded import Table, sweep
-from odessa_torch.hmm.graphs.trellis import Trellis
+from odessa_torch.hmm.recursions.packing import BLOCK, Packing
 
 
 class Lattice(NamedTuple):

@@ -12,7 +12,7 @@ from odessa_torch.language.sentences.library import Library
 from odessa_torch.language.sentences.limits import Budget
 from odessa_torch.language.sentences.parts import NONE, Arc, Ending, Node, Numbering
 from odessa_torch.language.sentences.pieces import ways_to_say
-from odessa_torch.language.sentences.templates import Block
+from odessa_torch.language.sentences.templates import TemplateBlock
 from odessa_torch.language.spoken import MOST_WAYS
 
 _FILE_KEYS = ("language", "intents", "lists", "expansion_rules", "skip_words")
@@ -34,7 +34,7 @@ def compile_files(paths: Sequence[Path]) -> Sentences:
     library, endings, starts = Library(document), list[Ending](), []
     for intent, entry in document["intents"].fields().items():
         for data in _blocks(intent, entry):
-            block = Block(data, len(endings), languages[data.path], library)
+            block = TemplateBlock(data, len(endings), languages[data.path], library)
             endings.append(Ending(intent, read_context(data["slots"])))
             starts += [_compile(sentence, intent, block) for sentence in data["sentences"].items()]
     if not starts:
@@ -64,7 +64,7 @@ def _blocks(intent: str, entry: Entry) -> list[Entry]:
     return blocks
 
 
-def _compile(sentence: Entry, intent: str, block: Block) -> int:
+def _compile(sentence: Entry, intent: str, block: TemplateBlock) -> int:
     text = sentence.text()
     try:
         return block.compile(sentence)

@@ -52,7 +52,7 @@ _PLAIN = _Tag()
 _IN_A_LIST = _Tag(filling=0)  # For pieces of which only the text is read
 
 
-class Block:
+class TemplateBlock:
     """Templates that share an ending, conditions, and rules and lists of their own."""
 
     def __init__(self, entry: Entry, ending: int, language: str, library: Library) -> None:

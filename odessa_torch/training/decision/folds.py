@@ -13,8 +13,8 @@ from odessa_torch.corpus.reading import batches
 from odessa_torch.corpus.store import Batch
 from odessa_torch.features import FrontEnd
 from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.emissions.network import BOTTLENECK, Network
 from odessa_torch.hmm.graphs.graph import Graph
-from odessa_torch.hmm.emissions.network import SUMMARY, Network
 from odessa_torch.hmm.recursions.padded import best_path_occupancy
 from odessa_torch.model import Model
 from odessa_torch.training.examples import Examples, TakeReader, batch_of
@@ -32,7 +32,7 @@ class Folds:
     """`model`'s states, estimated from all the takes or from all but a fold of them.
 
     If the model has a helper, its states also get a tandem: a second Gaussian each, over the
-    helper's summaries. The network has heard a thousand voices in noise, so those features tell
+    helper's bottlenecks. The network has heard a thousand voices in noise, so those features tell
     words apart in conditions that a few takes cannot show.
     """
 
@@ -90,12 +90,12 @@ class Folds:
 
     @cached_property
     def _flat(self) -> Gaussians:
-        ones = torch.ones(SUMMARY, device=self.model.device)
+        ones = torch.ones(BOTTLENECK, device=self.model.device)
         return Gaussians.flat(self.model.emissions.size, 0 * ones, ones)
 
     @cached_property
     @torch.inference_mode()
-    def _summaries(self) -> list[Tensor]:
+    def _bottlenecks(self) -> list[Tensor]:
         model, helper = self.model, self.model.phones
         assert helper is not None
         assert isinstance(helper.emissions, Network)
@@ -105,16 +105,16 @@ class Folds:
         clips = self.reader.usable(self.takes(), copies)
         for group in batches(clips, lambda c: model.features.frames(len(c.samples)), _BATCH_FRAMES):
             own, wide = (batch_of(group, front_end) for front_end in front_ends)
-            summaries = helper.emissions.summaries(wide.features, wide.lengths)
+            bottlenecks = helper.emissions.bottlenecks(wide.features, wide.lengths)
             for fold, rows, densities, shares in self._aligned(own):
-                sums[fold] += self._flat.expectation(summaries[rows], densities)[1](shares)
+                sums[fold] += self._flat.expectation(bottlenecks[rows], densities)[1](shares)
         return list(map(ranks.add_up, sums))
 
     def _tandem(self, without: int | None) -> Gaussians | None:
         """All states share one variance: a few takes cannot show each its own."""
         if self.model.phones is None:
             return None
-        tandem = self._flat.reestimated(_sum(self._summaries, without), self.floor.new_zeros(()))
+        tandem = self._flat.reestimated(_sum(self._bottlenecks, without), self.floor.new_zeros(()))
         frames = tandem.frames.clone()
         frames[: self.model.units.silence_size] = 0
         variance = (tandem.variances.mean((1, 2)) @ frames / frames.sum().clamp(min=1)).clamp(

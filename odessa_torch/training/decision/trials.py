@@ -51,7 +51,7 @@ def _trials(folds: Folds, fold: int) -> Iterator[Trial]:
                 yield Trial(clip.take, own, best)
 
 
-def habits(trials: Sequence[Trial]) -> dict[str, tuple[float, ...]]:
+def held_out_scores(trials: Sequence[Trial]) -> dict[str, tuple[float, ...]]:
     """What each phrase usually scores when its owner says it. One take cannot show that.
 
     Of many takes only the weaker ones count, since they may be of a second voice.
@@ -97,7 +97,7 @@ def _batches(folds: Folds, takes: list[int]) -> Iterator[list[Clip]]:
     return batches(folds.reader.usable(takes), lambda c: frames(len(c.samples)), _BATCH_FRAMES)
 
 
-def cautions(
+def threshold_offsets(
     model: Model, ignored: Sequence[Path], heard: tuple[str, str] | None = None
 ) -> dict[str, float]:
     """How much surer each phrase must be, for the recordings to ignore to be clearly rejected.
@@ -105,13 +105,13 @@ def cautions(
     `heard` is the role and the phrase that they were taken for, if that is known.
     """
     wakes = [heard[1]] if heard and heard[0] == "wake" else model.wakes
-    judge, found = Judge(PhraseScorer(model), wakes), dict(model.cautions)
+    judge, found = Judge(PhraseScorer(model), wakes), dict(model.threshold_offsets)
     for clip in ignored_clips(ignored, model.features):
         sound = judge.scorer.hear([clip])
         command = judge.command(sound)
         for result, debt in filter(None, [judge.wake(sound), Call(command) if command else None]):
             text, spare = result.nearest, -debt or result.score - result.threshold
-            needed = model.cautions.get(text, 0.0) + spare + _CLEAR
+            needed = model.threshold_offsets.get(text, 0.0) + spare + _CLEAR
             if not heard or text == heard[1]:
                 least = _LEAST_CAUTION if heard and debt else 0.0
                 found[text] = max(needed, least, found.get(text, 0.0))

@@ -18,8 +18,8 @@ from odessa_torch.hmm import recursions
 from odessa_torch.hmm.emissions.base import Trainable
 from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.hmm.graphs.graph import Graph, Ints
-from odessa_torch.hmm.learning import has_converged
 from odessa_torch.hmm.graphs.trellis import Trellis
+from odessa_torch.hmm.learning import has_converged
 from odessa_torch.model import Iteration, Model
 from odessa_torch.training.examples import Examples
 

@@ -17,8 +17,8 @@ from odessa_torch.common.progress import progress
 from odessa_torch.common.threads import parallel_map
 from odessa_torch.corpus.reading import batches
 from odessa_torch.features import FrontEnd
-from odessa_torch.hmm.graphs.graph import Ints
 from odessa_torch.hmm.emissions.network import Network
+from odessa_torch.hmm.graphs.graph import Ints
 from odessa_torch.model import Model
 from odessa_torch.recognition.alignment import best_passages
 from odessa_torch.training.networks.recordings import Recordings

@@ -22,16 +22,16 @@ from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.model import Iteration, Model
 from odessa_torch.training.networks.alignments import Alignments, align
-from odessa_torch.training.networks.descent import Descent
+from odessa_torch.training.networks.augmented_examples import FRAMES, AugmentedExamples
+from odessa_torch.training.networks.optimiser import Optimiser
 from odessa_torch.training.networks.recordings import Recordings
-from odessa_torch.training.networks.scenes import FRAMES, Scenes
 from odessa_torch.training.sounds import read_sounds
 
 _STAGE = "network"
-_MOST_SCENES = 30  # in a step
+_MOST_EXAMPLES = 30  # in a step
 _ENOUGH_STEPS = 4_000  # from random weights. A run that would have fewer takes smaller steps.
-_CPU_SCENES = 5  # at once, to stay in the cache
-_SUMMARISED_SCENES = 600
+_CPU_EXAMPLES = 5  # at once, to stay in the cache
+_WHITENING_EXAMPLES = 600
 _PLACES = 600
 _SAVE_EVERY: Seconds = 120.0
 
@@ -77,7 +77,7 @@ class NetworkRun:
             sounds += [places(count, recordings.any, sounds, rate, random)] * (len(sounds) + 1)
         augmenter = Augmenter(self.augment, rate, sounds)
 
-        def scenes_from(number: int) -> Scenes:
+        def examples_from(number: int) -> AugmentedExamples:
             """With the alignments of round `number`, which the current model makes if need be."""
             path = self.folder / f"alignments-{number}"
             if not any(ranks.concatenate([path.exists()])[:1]):
@@ -86,31 +86,31 @@ class NetworkRun:
                 if ranks.is_first():
                     found.save(path)
                 ranks.wait()
-            return Scenes(model, features, recordings, Alignments.load(path), augmenter)
+            return AugmentedExamples(model, features, recordings, Alignments.load(path), augmenter)
 
         in_epoch = max(int(recordings.sizes.sum()) * (1 + settings.copies) // features.hop, FRAMES)
         enough = _ENOUGH_STEPS // 2 if base else _ENOUGH_STEPS
-        size = min(max(in_epoch * settings.epochs // (FRAMES * enough), 2), _MOST_SCENES)
+        size = min(max(in_epoch * settings.epochs // (FRAMES * enough), 2), _MOST_EXAMPLES)
         steps = max(1, in_epoch // (FRAMES * size))
-        total, state = steps * settings.epochs, self.folder / "descent"
+        total, state = steps * settings.epochs, self.folder / "optimiser"
         realignments = sorted({round(share * total) for share in settings.realign} - {0, total})
         edges = [0, *realignments, total]
 
         def round_at(step: int) -> int:
             return sum(step >= at for at in realignments)
 
-        descent = Descent(self._first_network(model, scenes_from(0), max(2 * size, 10), base))
+        optimiser = Optimiser(self._first_network(model, examples_from(0), max(2 * size, 10), base))
         if state.exists() and not is_new:
-            descent.restore(state)
+            optimiser.restore(state)
         history = model.history
-        scenes, saved, fits = None, time.monotonic(), list[Tensor]()
-        for step in progress(range(descent.steps, total), "Network", "step"):
-            if scenes is None or step in realignments:
-                scenes = scenes_from(round_at(step))
+        examples, saved, fits = None, time.monotonic(), list[Tensor]()
+        for step in progress(range(optimiser.steps, total), "Network", "step"):
+            if examples is None or step in realignments:
+                examples = examples_from(round_at(step))
             seeds = [(self.seed, step, number) for number in range(size)]
             first, end = edges[round_at(step) :][:2]
             pace = settings.learning_rate * _schedule(step - first, end - first)
-            fits.append(self._step(descent, scenes, seeds, pace))
+            fits.append(self._step(optimiser, examples, seeds, pace))
             epoch, rest = divmod(step + 1, steps)
             is_late = ranks.concatenate([time.monotonic() > saved + _SAVE_EVERY])[0]
             if rest and not is_late and step + 1 not in realignments:
@@ -120,62 +120,68 @@ class NetworkRun:
             if not rest:
                 done = f"ran its {epoch} epochs" * (epoch == settings.epochs)
                 history = (*history, Iteration(_STAGE, fit, done))
-            network = self._usable(descent, scenes, size)
+            network = self._usable(optimiser, examples, size)
             model = replace(model, features=features, emissions=network, history=history)
             if ranks.is_first():
-                descent.save(state)
+                optimiser.save(state)
             on_progress(model)
             saved = time.monotonic()
-        count = min(in_epoch // FRAMES + 1, _SUMMARISED_SCENES)
-        network = self._usable(descent, scenes or scenes_from(round_at(total - 1)), count)
+        count = min(in_epoch // FRAMES + 1, _WHITENING_EXAMPLES)
+        network = self._usable(optimiser, examples or examples_from(round_at(total - 1)), count)
         return replace(model, features=features, emissions=network)
 
     @torch.no_grad()
-    def _usable(self, descent: Descent, scenes: Scenes, count: int) -> Network:
-        """The averaged network, with its summaries measured on `count` scenes."""
-        network, summaries, targets = descent.averaged(), [], []
-        for first in range(0, count, _CPU_SCENES):
-            features, labels = scenes.batch([(self.seed, first + n) for n in range(_CPU_SCENES)])
-            summaries.append(network.summaries(features, torch.tensor([FRAMES]))[labels >= 0])
+    def _usable(self, optimiser: Optimiser, examples: AugmentedExamples, count: int) -> Network:
+        """The averaged network, with its bottleneck features measured on `count` examples."""
+        network, bottlenecks, targets = optimiser.averaged(), [], []
+        for first in range(0, count, _CPU_EXAMPLES):
+            features, labels = examples.batch(
+                [(self.seed, first + n) for n in range(_CPU_EXAMPLES)]
+            )
+            bottlenecks.append(network.bottlenecks(features, torch.tensor([FRAMES]))[labels >= 0])
             targets.append(labels[labels >= 0])
-        return network.whitened(torch.cat(summaries), torch.cat(targets))
+        return network.whitened(torch.cat(bottlenecks), torch.cat(targets))
 
     def _first_network(
-        self, model: Model, scenes: Scenes, count: int, base: Model | None
+        self, model: Model, examples: AugmentedExamples, count: int, base: Model | None
     ) -> Network:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
             if base and isinstance(base.emissions, Network):
                 grown = base.emissions.grown(self.settings.layers, self.settings.attention)
                 return grown.to(model.device)
-            features, labels = scenes.batch([(self.seed, number) for number in range(count)])
+            features, labels = examples.batch([(self.seed, number) for number in range(count)])
             deviation, mean = torch.std_mean(features.flatten(0, 1), 0)
             counts = labels[labels >= 0].bincount(minlength=model.emissions.size) + 10
             shape = self.settings.width, self.settings.layers, self.settings.attention
             return Network.random(mean, deviation + 0.01, (counts / counts.sum()).log(), *shape)
 
     def _step(
-        self, descent: Descent, scenes: Scenes, seeds: Sequence[Sequence[int]], rate: float
+        self,
+        optimiser: Optimiser,
+        examples: AugmentedExamples,
+        seeds: Sequence[Sequence[int]],
+        rate: float,
     ) -> Tensor:
-        """Each rank finds the gradient of its share of the scenes. Returns its share of the fit."""
-        network, dropout = descent.network, self.settings.dropout
+        """Each rank finds the gradient of its share of the examples, and returns their fit."""
+        network, dropout = optimiser.network, self.settings.dropout
         device, own = network.mean.device, seeds[ranks.own_share()]
         fit, counts = network.mean.new_zeros(()), torch.zeros_like(network.log_priors)
-        together = _CPU_SCENES if device.type == "cpu" else _MOST_SCENES
+        together = _CPU_EXAMPLES if device.type == "cpu" else _MOST_EXAMPLES
         for first in range(0, len(own), together):
             part, keep = own[first : first + together], None
-            features, labels = scenes.batch(part)
+            features, labels = examples.batch(part)
             if dropout:
                 keep = torch.stack([_mask(seed, network, dropout) for seed in part]).to(device)
             with half_precision(device):
-                summaries = network.summaries(features, torch.tensor([FRAMES]), keep)
-                logits = network.logits(summaries)
+                bottlenecks = network.bottlenecks(features, torch.tensor([FRAMES]), keep)
+                logits = network.logits(bottlenecks)
             loss = cross_entropy(logits.flatten(0, 1).float(), labels.flatten(), reduction="sum")
             loss = loss / (len(seeds) * FRAMES)
             loss.backward()
             fit -= loss.detach()
             counts += labels[labels >= 0].bincount(minlength=len(counts))
-        descent.step(rate, counts)
+        optimiser.step(rate, counts)
         return fit
 
 

@@ -13,7 +13,7 @@ BLOCK: Seconds = 0.05
 _SIZE = round(BLOCK * LIVE_RATE)
 
 
-class Tape:
+class RingBuffer:
     """Records in fixed blocks, so that what follows does not depend on how the audio arrives."""
 
     def __init__(self, length: Seconds) -> None:

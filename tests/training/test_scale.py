@@ -68,14 +68,14 @@ def torchrun(*arguments):
 def assert_same_model(first, second, tolerance):
     assert (first.units.names, first.units.sizes) == (second.units.names, second.units.sizes)
     assert_allclose(first.units.transitions.exp(), second.units.transitions.exp(), atol=tolerance)
-    if isinstance(first.emissions, Network):  # The axes of its summaries are arbitrary.
+    if isinstance(first.emissions, Network):  # The axes of its bottleneck features are arbitrary.
         clip = FrontEnd(first.features).of_clips([take("odessa")])
         assert_allclose(first.scores(*clip), second.scores(*clip), atol=10 * tolerance)
         return
     for name, value in first.emissions.tensors().items():
         assert_allclose(value, second.emissions.tensors()[name], rtol=tolerance, atol=tolerance)
-    for text, scores in first.habits.items():
-        assert second.habits[text] == pytest.approx(scores, abs=0.1)
+    for text, scores in first.held_out_scores.items():
+        assert second.held_out_scores[text] == pytest.approx(scores, abs=0.1)
 
 
 @pytest.mark.parametrize("text", [MIXTURES, HYBRID], ids=["mixtures", "hybrid"])

@@ -312,4 +312,6 @@ def test_the_tutorial_runs(monkeypatch):
 def test_the_write_up_shows_the_plain_recursions_as_they_are():
     (shown,) = blocks(ROOT / "docs" / "how-it-works.md", "python")
     assert shown.count("def ") == 3
-    assert shown in (ROOT / "odessa_torch" / "hmm" / "recursions" / "textbook.py").read_text(encoding="utf-8")
+    assert shown in (ROOT / "odessa_torch" / "hmm" / "recursions" / "textbook.py").read_text(
+        encoding="utf-8"
+    )

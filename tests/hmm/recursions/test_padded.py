@@ -8,10 +8,10 @@ import torch
 from numpy.testing import assert_allclose
 
 from odessa_torch.hmm import recursions
-from odessa_torch.hmm.recursions import backtrace, textbook
 from odessa_torch.hmm.graphs.graph import END, START, GraphBuilder, union
-from odessa_torch.hmm.logmath import log_add_
 from odessa_torch.hmm.graphs.trellis import Trellis
+from odessa_torch.hmm.logmath import log_add_
+from odessa_torch.hmm.recursions import backtrace, textbook
 from tests.helpers import enumerate_paths, graph_from_matrix, padded, random_hmm
 from tests.tensor_loops import loop_on_tensors
 

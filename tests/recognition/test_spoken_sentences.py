@@ -14,7 +14,7 @@ from odessa_torch.assistant.actions import load_actions
 from odessa_torch.assistant.server import Service
 from odessa_torch.checkpoint import load_model
 from odessa_torch.hmm.graphs.graph import NO_WORD
-from odessa_torch.hmm.recursions.n_best import Shortlister
+from odessa_torch.hmm.recursions.n_best import NBestSearch
 from odessa_torch.language.grammar import Grammar, WordArc
 from odessa_torch.recognition.judge import Judge
 from odessa_torch.recognition.scorer import PhraseScorer
@@ -175,7 +175,7 @@ def test_a_wake_word_does_not_stretch_over_the_sentence_that_follows(home_model,
 @pytest.mark.parametrize(
     "said", [[], ["play", "turn off the lights"], ["turn on the lights", "stop"]]
 )
-def test_the_shortlist_ranks_sentences_as_aligning_each_one_does(model, said):
+def test_the_n_best_search_ranks_sentences_as_aligning_each_one_does(model, said):
     """A stray word fits so well that it would push the true sentence out of the beam."""
     words = ["turn", "on", "off", "the", "lights", "play", "stop", "music"]
     arcs = [(0, 1, 0), (1, 2, 1), (1, 2, 2), (2, 3, 3), (3, 5, 4), (0, 4, 5), (0, 4, 6), (4, 5, 7)]
@@ -190,7 +190,7 @@ def test_the_shortlist_ranks_sentences_as_aligning_each_one_does(model, said):
     scores[range(len(clear)), clear] += 9
     listed = [
         " ".join(words[n] for n in one)
-        for one in Shortlister(graph, model.units.parameters).best(scores)
+        for one in NBestSearch(graph, model.units.parameters).best(scores)
     ]
     texts = [text for text in model.phrases if text.split()[0] in words]
     bank = PhraseScorer(model).banks[0]

@@ -13,13 +13,20 @@ from odessa_torch.common.files import write_atomically
 from odessa_torch.hmm.emissions.network import Network
 
 _FIXED = ("mean", "deviation", "log_priors", "centres")
-_MATRICES = ("input_weight", "ups", "downs", "probes", "merges", "summary_weight")
+_MATRICES = (
+    "input_weight",
+    "ups",
+    "downs",
+    "qkv_projections",
+    "output_projections",
+    "bottleneck_weight",
+)
 _DECAY = 0.08
 _MOMENTUM = 0.93
 _AVERAGED_SHARE = 0.02  # of the steps so far
 
 
-class Descent:
+class Optimiser:
     """Muon for the matrices and Adam for the rest, with a running average of the weights.
 
     Muon replaces a matrix's gradient by the nearest orthogonal matrix, so that rare directions

@@ -13,8 +13,8 @@ from odessa_torch.assistant.server import Service, serve
 from odessa_torch.recognition import judge
 from odessa_torch.recognition.decision import Verdict
 from odessa_torch.recognition.scorer import PhraseScorer
+from tests.assistant.test_server import ask
 from tests.helpers import RATE, kinds, session, take
-from tests.test_server import ask
 
 PAIR = [("wake", "odessa"), ("command", "play music")]
 
@@ -80,7 +80,10 @@ def test_a_follow_up_owes_nothing(model, answers):
 
 
 def test_a_corrected_word_must_stand_alone(model, answers):
-    assert listen(replace(model, cautions={"odessa": 0.1}), "odessa", 0.5, "play music", 1) == []
+    assert (
+        listen(replace(model, threshold_offsets={"odessa": 0.1}), "odessa", 0.5, "play music", 1)
+        == []
+    )
 
 
 def test_wrong_corrects_it(odessa, model_path, answers, home, tmp_path):

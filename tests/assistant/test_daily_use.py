@@ -13,8 +13,8 @@ from odessa_torch import load
 from odessa_torch.assistant import chimes
 from odessa_torch.assistant.takes import TakeFolder
 from odessa_torch.cli import enroll, listen
+from tests.assistant.test_enrolment import Speaker
 from tests.helpers import DATA, RATE, hiss, session, take, talk
-from tests.test_enrolment import Speaker
 
 SESSION = DATA / "session.flac"
 

@@ -47,12 +47,12 @@ def test_attention_is_torchs_own_within_its_span(steps):
     shapes = (3 * HEADS * HEAD, 8), (8, HEADS * HEAD), (HEADS, SPAN)
     attention, hidden = Attention(*(torch.randn(x) / 3 for x in shapes)), torch.randn(2, steps, 8)
     ages = torch.arange(steps)[:, None] - torch.arange(steps)
-    biases = attention.recency.flip(1)[:, ages.clamp(0, SPAN - 1)]
+    biases = attention.position_bias.flip(1)[:, ages.clamp(0, SPAN - 1)]
     biases[:, (ages < 0) | (ages >= SPAN)] = -torch.inf
-    probed = (layer_norm(hidden, (8,)) @ attention.probe.T).chunk(3, dim=2)
-    heads = (x.view(2, steps, HEADS, HEAD).transpose(1, 2) for x in probed)
+    qkv = (layer_norm(hidden, (8,)) @ attention.qkv_projection.T).chunk(3, dim=2)
+    heads = (x.view(2, steps, HEADS, HEAD).transpose(1, 2) for x in qkv)
     heard = scaled_dot_product_attention(*heads, attn_mask=biases).transpose(1, 2).flatten(2)
-    assert_allclose(attention(hidden)[0], hidden + heard @ attention.merge.T, atol=1e-4)
+    assert_allclose(attention(hidden)[0], hidden + heard @ attention.output_projection.T, atol=1e-4)
 
 
 @pytest.mark.parametrize("chunk", [1, 50, 650])
@@ -75,8 +75,8 @@ def test_growing_changes_no_score(blocks, attention):
 
 def test_whitening_changes_no_score(network):
     features, lengths = torch.randn(1, 600, 4), torch.tensor([600])
-    summaries = network.summaries(features, lengths)[0]
-    white = network.whitened(summaries, torch.arange(600) % 3)
+    bottlenecks = network.bottlenecks(features, lengths)[0]
+    white = network.whitened(bottlenecks, torch.arange(600) % 3)
     assert_allclose(white.scores(features, lengths), network.scores(features, lengths), atol=1e-3)
 
 

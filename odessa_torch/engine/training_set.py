@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from odessa_torch.engine.bank import Parameters
 from odessa_torch.engine.clips import Clips
 from odessa_torch.engine.clusters import clusters
+from odessa_torch.engine.stack import Parameters
 from odessa_torch.engine.structure import Structure
 from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.hmm.graphs.graph import ranges
@@ -13,7 +13,7 @@ from odessa_torch.hmm.graphs.graph import ranges
 _FRAMES_PER_GAUSSIAN = 300  # More would add time to the first guess, and EM refines it anyway.
 
 
-class Examples:
+class TrainingSet:
     """The clips end to end, the longest first, and less their mean."""
 
     def __init__(self, clips: Clips, variance_floor: float) -> None:

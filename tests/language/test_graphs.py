@@ -10,9 +10,9 @@ import torch
 
 from odessa_torch import OdessaError
 from odessa_torch.hmm import recursions
-from odessa_torch.hmm.recursions.beam_search import BeamSearch, SearchGraph
 from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.hmm.graphs.units import SILENCE, Units
+from odessa_torch.hmm.recursions.beam_search import BeamSearch, SearchGraph
 from odessa_torch.language.arpa import format_arpa, parse_arpa, read_arpa
 from odessa_torch.language.compiler import compile_graph
 from odessa_torch.language.english import english

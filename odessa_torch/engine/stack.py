@@ -14,11 +14,11 @@ from torch.nn.functional import pad
 
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.engine.structure import PARAMETERS, Structure
-from odessa_torch.hmm.recursions import forward_backward_dense, forward_backward_stacked
 from odessa_torch.hmm.emissions.full_gaussians import FullGaussians
 from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.hmm.graphs.graph import END, START, Graph, GraphBuilder, Ints
 from odessa_torch.hmm.graphs.trellis import Trellis
+from odessa_torch.hmm.recursions import forward_backward_dense, forward_backward_stacked
 
 Parameters = Mapping[str, Tensor]
 
@@ -46,7 +46,7 @@ class Kind(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bank:
+class ModelStack:
     """Models of one kind, stacked."""
 
     kind: Kind

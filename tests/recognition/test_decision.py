@@ -118,7 +118,7 @@ def test_the_spotter_is_viterbi_with_a_free_start(model):
 
 def test_takes_and_spelling_vouch_for_a_wake_word_only_as_far_as_the_takes_are_alike(model):
     def allowance(tandem, own=3.0):
-        scorer = PhraseScorer(replace(model, habits={"odessa": (own, tandem)}))
+        scorer = PhraseScorer(replace(model, held_out_scores={"odessa": (own, tandem)}))
         (match,) = scorer.matches_among(scorer.hear([take("odessa")]), {"odessa"})
         parts = (match.evidence, "tandem"), (match.as_typed, "typed")
         taught, spelt = (decide(*part, "wake").answers["like"] for part in parts)
@@ -335,10 +335,12 @@ def test_opposites_change_one_word_at_a_time():
     assert opposites("hallo haus") == []
 
 
-def test_a_caution_makes_one_phrase_harder_to_say(model):
+def test_a_threshold_offset_makes_one_phrase_harder_to_say(model):
     plain, careful = (
-        Recognizer(replace(model, cautions=cautions)).recognize(take("play music"), RATE)
-        for cautions in ({"odessa": 3}, {"play music": 3})
+        Recognizer(replace(model, threshold_offsets=threshold_offsets)).recognize(
+            take("play music"), RATE
+        )
+        for threshold_offsets in ({"odessa": 3}, {"play music": 3})
     )
     assert careful.threshold - plain.threshold == pytest.approx(3)
 

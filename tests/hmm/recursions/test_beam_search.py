@@ -5,10 +5,10 @@ import pytest
 import torch
 
 from odessa_torch.hmm import recursions
-from odessa_torch.hmm.recursions.beam_search import BeamSearch, SearchGraph
 from odessa_torch.hmm.graphs.graph import NO_WORD
 from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.hmm.graphs.units import SILENCE, Units
+from odessa_torch.hmm.recursions.beam_search import BeamSearch, SearchGraph
 from odessa_torch.language.compiler import compile_graph
 from odessa_torch.language.grammar import word_loop
 

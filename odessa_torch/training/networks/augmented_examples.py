@@ -1,7 +1,7 @@
 """What a network learns from: a few seconds of labelled sound, made anew for every step.
 
 A corpus is mostly long, clean sentences, but commands are short and stand alone in a noisy room. So
-half of the scenes are a few words cut out at a time with pauses between, and some hold no speech.
+half of the examples are a few words cut out at a time with pauses between, and some hold no speech.
 """
 
 from collections.abc import Sequence
@@ -23,15 +23,15 @@ from odessa_torch.training.networks.recordings import Recordings
 FRAMES = 540
 UNLABELLED = -100
 
-_CUT_UP, _WITHOUT_SPEECH = 0.5, 0.04  # shares of the scenes
+_CUT_UP, _WITHOUT_SPEECH = 0.5, 0.04  # shares of the examples
 _LONG_PAUSES = 0.07  # a share of the pauses: noise must stay silence once the voice has faded
 _MOST_WORDS = 8
 _KEPT_SILENCE = 30  # frames of a clip's own, to each side of its words
 _FOLLOWED = 100  # Frames after the main voice in which another can be told from it.
 
 
-class Scenes:
-    """Draws scenes. The same seed always gives the same scene."""
+class AugmentedExamples:
+    """Draws examples. The same seed always gives the same example."""
 
     def __init__(
         self,
@@ -50,19 +50,19 @@ class Scenes:
         self._spoken_before = spoken[alignments.ends]
 
     def batch(self, seeds: Sequence[Sequence[int]]) -> tuple[Tensor, Tensor]:
-        """Features (scenes, FRAMES, dimensions) and their densities."""
-        scenes = [self._scene(np.random.default_rng(seed)) for seed in seeds]
+        """Features (examples, FRAMES, dimensions) and their densities."""
+        examples = [self._example(np.random.default_rng(seed)) for seed in seeds]
         front_end = self._front_ends[sum(seeds[0]) % 2]  # as a stream is heard, or as a clip is
-        features, lengths = front_end.of_clips([samples for samples, _ in scenes])
+        features, lengths = front_end.of_clips([samples for samples, _ in examples])
         # Stretching the frames to one length changes the pace, and leaves the pitch alone.
         places = torch.linspace(0, 1, FRAMES) * (lengths[:, None] - 1)
         nearest = places.round().long().numpy()
-        labels = np.stack([own[row] for (_, own), row in zip(scenes, nearest, strict=True)])
+        labels = np.stack([own[row] for (_, own), row in zip(examples, nearest, strict=True)])
         places = places.to(features.device)[..., None].expand(-1, -1, features.shape[2])
         before, after = (features.gather(1, at.long()) for at in (places, places.ceil()))
         return before.lerp(after, places.frac()), torch.as_tensor(labels, device=features.device)
 
-    def _scene(self, random: Generator) -> tuple[Samples, Ints]:
+    def _example(self, random: Generator) -> tuple[Samples, Ints]:
         settings = self._augmenter.settings
         # Commands are said more slowly than books are read.
         pace = np.exp(settings.speed * random.triangular(-4, 0, 1) * (random.random() < 0.7))
@@ -84,7 +84,7 @@ class Scenes:
     def _fill(
         self, samples: Samples, labels: Ints, cut_up: bool, spread_db: float, random: Generator
     ) -> None:
-        """Lay pieces of speech along the scene, at levels around 1."""
+        """Lay pieces of speech along the example, at levels around 1."""
         place = int(random.integers(-20, 120)) if cut_up else None
         while place is None or place < len(labels):
             sound, own = self._piece(self._pick(random), cut_up, random)
