@@ -5,10 +5,14 @@ and last unit can depend on the words around it. Silence is optional at every no
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from itertools import compress, count
 from typing import NamedTuple
 
-from odessa_torch.hmm.graphs.graph import END, FIXED, NO_WORD, START, Graph, GraphBuilder, Ints
+import numpy as np
+
+from odessa_torch.hmm.graphs.graph import END, FIXED, NO_WORD, START, Arcs, Graph, Ints
 from odessa_torch.hmm.graphs.units import ENTER, SILENCE, Units
 from odessa_torch.language.grammar import Grammar
 from odessa_torch.language.lexicon import Pronunciation
@@ -41,11 +45,37 @@ class _Word(NamedTuple):
     pronunciation: Pronunciation
 
 
-class _Chain(NamedTuple):
-    """One copy of a unit's states, with the (state, parameter) pairs that lead in and out."""
+class _Unit(NamedTuple):
+    """A unit's topology, with its states numbered from 0."""
 
-    entries: list[tuple[int, int]]
+    rows: range
+    entries: list[tuple[int, int]]  # (state, parameter)
     exits: list[tuple[int, int]]
+    inside: list[tuple[int, int, int]]  # (source, target, parameter)
+
+    @classmethod
+    def of(cls, units: Units, name: str) -> "_Unit":
+        unit = cls(units.rows[name], [], [], [])
+        for state, row in enumerate(unit.rows):
+            for column in compress(count(), units.allowed[row]):
+                parameter = Units.parameter(row, column)
+                if column == ENTER:
+                    unit.entries.append((state, parameter))
+                elif row + column in unit.rows:
+                    unit.inside.append((state, state + column, parameter))
+                else:
+                    unit.exits.append((state, parameter))
+        return unit
+
+
+class _Chain(NamedTuple):
+    """One copy of a unit's states."""
+
+    first: int
+    unit: _Unit
+
+
+_FILLER = _Unit(range(1), [(0, FIXED)], [(0, FIXED)], [(0, 0, FIXED)])
 
 
 class _Compiler:
@@ -58,12 +88,17 @@ class _Compiler:
         filler: int | None,
     ) -> None:
         self.grammar, self.units, self.tying, self.filler = grammar, units, tying, filler
-        self.builder = GraphBuilder()
+        self.topology = cache(partial(_Unit.of, units))
+        self.variants = cache(self.find_variants)
+        self.states: list[int] = []  # density, row and label of each
+        self.chains: dict[int, tuple[_Unit, list[int]]] = {}  # the first states of a unit's copies
+        self.arcs: list[int] = []  # source, target and parameter of each arc between units
+        self.weights: list[float] = []
         self.context = {
             name: index if tying is not None else min(index, _SPEECH)
             for index, name in enumerate(units.names)
         }
-        self.junctions: dict[tuple[int, int, int], int] = defaultdict(self.builder.junction)
+        self.junctions: dict[tuple[int, int, int], int] = defaultdict(count(END - 1, -1).__next__)
         self.starts = dict(grammar.fallbacks(0))
         self.sources: dict[_Word, list[tuple[int, float]]] = defaultdict(list)
         self.lefts: dict[int, set[int]] = defaultdict(lambda: {_QUIET})
@@ -84,39 +119,55 @@ class _Compiler:
             for word in words:
                 self.add_word(word)
             self.add_silence(node, follows_words=bool(words))
-        return self.builder.build()
+        return self.build()
+
+    def build(self) -> Graph:
+        """Most arcs lie inside units, and are made here for all copies of a unit at once."""
+        parts = [np.array(self.arcs, np.int64).reshape(-1, 3)]
+        for unit, firsts in self.chains.values():
+            offsets = np.array(firsts)[:, None, None] * [1, 1, 0]
+            parts.append((offsets + np.array(unit.inside, np.int64).reshape(-1, 3)).reshape(-1, 3))
+        sources, targets, parameter = np.concatenate(parts).T.copy()
+        weights = np.zeros(len(sources))
+        weights[: len(self.weights)] = self.weights
+        parameters = np.stack([parameter, np.full_like(parameter, FIXED)], axis=1)
+        densities, rows, labels = np.array(self.states, np.int64).reshape(-1, 3).T.copy()
+        return Graph(densities, rows, labels, Arcs(sources, targets, weights, parameters))
+
+    def arc(self, source: int, target: int, weight: float, parameter: int) -> None:
+        self.arcs += (source, target, parameter)
+        self.weights.append(weight)
+
+    def rights_of(self, node: int) -> tuple[int, ...]:
+        after = (self.rights[fallback] for fallback, _ in self.grammar.fallbacks(node))
+        return tuple(sorted({_QUIET}.union(*after)))
 
     def add_word(self, word: _Word) -> None:
         lefts = set().union(*(self.lefts[source] for source, _ in self.sources[word]))
-        rights = {_QUIET}.union(*(self.rights[n] for n, _ in self.grammar.fallbacks(word.target)))
-        contexts = [self.context[unit] for unit in word.pronunciation]
+        contexts = [(self.context[unit],) for unit in word.pronunciation]
+        sides = [tuple(sorted(lefts)), *contexts, self.rights_of(word.target)]
         before: list[_Chain] = []
-        for position, unit in enumerate(word.pronunciation):
-            is_first, is_last = position == 0, position == len(contexts) - 1
-            variants = self.variants(
-                unit,
-                lefts if is_first else [contexts[position - 1]],
-                rights if is_last else [contexts[position + 1]],
-            )
-            chains = []
+        for position, name in enumerate(word.pronunciation):
+            unit, chains = self.topology(name), []
+            variants = self.variants(name, sides[position], sides[position + 2])
             for (densities, own_rights), own_lefts in variants.items():
                 chain = self.add_chain(unit, densities, word.label)
                 chains.append(chain)
-                if is_first:
+                if not position:
                     self.enter_word(word, chain, own_lefts)
-                for state, parameter in (way for earlier in before for way in earlier.exits):
-                    self.builder.arc(state, chain.entries[0][0], 0.0, parameter)
-                if is_last:
-                    self.leave(chain, word.target, contexts[-1], own_rights)
+                for first, earlier in before:
+                    for state, parameter in earlier.exits:
+                        self.arc(first + state, chain.first + unit.entries[0][0], 0.0, parameter)
+                if position == len(contexts) - 1:
+                    self.leave(chain, word.target, contexts[-1][0], own_rights)
             before = chains
 
-    def variants(
-        self, unit: str, lefts: Iterable[int], rights: Iterable[int]
+    def find_variants(
+        self, unit: str, lefts: tuple[int, ...], rights: tuple[int, ...]
     ) -> dict[tuple[tuple[int, ...], tuple[int, ...]], list[int]]:
         """The copies that a unit needs: (densities, right contexts) to left contexts."""
-        rows, rights = self.units.rows[unit], sorted(rights)
-        variants = defaultdict(list)
-        for left in sorted(lefts):
+        rows, variants = self.units.rows[unit], defaultdict(list)
+        for left in lefts:
             by_densities = defaultdict(list)
             for right in rights:
                 tied = rows if self.tying is None else self.tying[rows, left, right].tolist()
@@ -126,58 +177,44 @@ class _Compiler:
         return variants
 
     def add_silence(self, node: int, follows_words: bool) -> None:
-        rights = {_QUIET}.union(*(self.rights[n] for n, _ in self.grammar.fallbacks(node)))
         if self.filler is not None and (node == 0 or node in self.grammar.finals):
-            state = self.builder.state(self.filler)
-            self.builder.arc(state, state)
-            chain = _Chain([(state, FIXED)], [(state, FIXED)])
+            chain = self.add_chain(_FILLER, [self.filler], NO_WORD)
         else:
-            ((densities, _),) = self.variants(SILENCE, [_QUIET], [_QUIET])
-            chain = self.add_chain(SILENCE, densities, NO_WORD)
-        state, parameter = chain.entries[0]
+            ((densities, _),) = self.variants(SILENCE, (_QUIET,), (_QUIET,))
+            chain = self.add_chain(self.topology(SILENCE), densities, NO_WORD)
+        state, parameter = chain.unit.entries[0]
         if node == 0:
-            self.builder.arc(START, state, 0.0, parameter)
+            self.arc(START, chain.first + state, 0.0, parameter)
         if follows_words:
-            self.builder.arc(self.junctions[node, _QUIET, _QUIET], state, 0.0, parameter)
-        self.leave(chain, node, _QUIET, sorted(rights))
+            self.arc(self.junctions[node, _QUIET, _QUIET], chain.first + state, 0.0, parameter)
+        self.leave(chain, node, _QUIET, self.rights_of(node))
 
-    def add_chain(self, unit: str, densities: Sequence[int], label: int) -> _Chain:
-        rows, chain = self.units.rows[unit], _Chain([], [])
-        states = [self.builder.state(d, row, label) for d, row in zip(densities, rows, strict=True)]
-        for state, row in zip(states, rows, strict=True):
-            for column, allowed in enumerate(self.units.allowed[row]):
-                if not allowed:
-                    continue
-                parameter = Units.parameter(row, column)
-                if column == ENTER:
-                    chain.entries.append((state, parameter))
-                elif row + column in rows:
-                    self.builder.arc(state, state + column, 0.0, parameter)
-                else:
-                    chain.exits.append((state, parameter))
-        return chain
+    def add_chain(self, unit: _Unit, densities: Sequence[int], label: int) -> _Chain:
+        first = len(self.states) // 3
+        for density, row in zip(densities, unit.rows, strict=True):
+            self.states += (density, row, label)
+        self.chains.setdefault(id(unit), (unit, []))[1].append(first)
+        return _Chain(first, unit)
 
     def enter_word(self, word: _Word, chain: _Chain, lefts: Sequence[int]) -> None:
-        first = self.context[word.pronunciation[0]]
+        context = self.context[word.pronunciation[0]]
         for source, weight in self.sources[word]:
-            for state, parameter in chain.entries:
+            for entry, parameter in chain.unit.entries:
+                state = chain.first + entry
                 for left in lefts:
                     if left in self.lefts[source]:
-                        self.builder.arc(
-                            self.junctions[source, left, first], state, weight, parameter
-                        )
+                        self.arc(self.junctions[source, left, context], state, weight, parameter)
                 if _QUIET in lefts and source in self.starts:
-                    self.builder.arc(START, state, weight + self.starts[source], parameter)
+                    self.arc(START, state, weight + self.starts[source], parameter)
 
     def leave(self, chain: _Chain, node: int, last: int, rights: Sequence[int]) -> None:
-        for state, parameter in chain.exits:
+        for way_out, parameter in chain.unit.exits:
+            state = chain.first + way_out
             for fallback, cost in self.grammar.fallbacks(node):
                 for right in rights:
                     if right in self.rights[fallback]:
-                        self.builder.arc(
-                            state, self.junctions[fallback, last, right], cost, parameter
-                        )
+                        self.arc(state, self.junctions[fallback, last, right], cost, parameter)
             if _QUIET in rights and last != _QUIET:
-                self.builder.arc(state, self.junctions[node, _QUIET, _QUIET], 0.0, parameter)
+                self.arc(state, self.junctions[node, _QUIET, _QUIET], 0.0, parameter)
             if _QUIET in rights and node in self.grammar.finals:
-                self.builder.arc(state, END, self.grammar.finals[node], parameter)
+                self.arc(state, END, self.grammar.finals[node], parameter)

@@ -7,81 +7,115 @@ A sentence may follow other speech, such as "please". By then "play music" fits 
 the filler that a beam would have dropped every path that was still waiting. So a path that begins
 late is lent enough to stay in the beam, and repays it in the final ranking. For the same reason a
 sentence is noted as soon as it is complete, whatever is said after it.
+
+The time goes into the number of numpy calls more than into their size. So words begin and end, and
+tokens are pruned, only at every other frame. The caller scores the few results exactly.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from torch import Tensor
 
 from odessa_torch.hmm.graphs.graph import NO_WORD, START, Graph, Ints
+from odessa_torch.hmm.graphs.prefixes import shared_prefixes
 from odessa_torch.hmm.recursions.beam_search import SearchGraph, Tokens
 
 _BEAM = 90.0
 _LATE = 60.0  # how far behind the best token a sentence begins, at most
-_MOST_TOKENS = 1_500
+_MOST_TOKENS = 1_000
+_MOST_WORD_ENDS = 100
 _IN_A_STATE = 4
 _LISTED = 6
+_STRIDE = 2  # frames
+
+# A token's link is a hash of the words that it has said, above the frame that it began at.
+_FRAME = (1 << 16) - 1
+_ODD = 0x5851F42D4C957F2D
 
 
 class NBestSearch:
     def __init__(self, graph: Graph, parameters: Tensor) -> None:
-        self._graph = SearchGraph(graph, parameters)
+        self._graph = SearchGraph(shared_prefixes(graph), parameters)
+        self._is_final = np.isfinite(self._graph.final)
 
     def best(self, scores: Tensor) -> list[tuple[int, ...]]:
         """The labels of the best complete paths through scores (frames, densities), best first.
 
         The last density is the filler, which reads what comes before and after a path.
         """
-        graph, histories, count = self._graph, _Histories(), len(scores)
-        # A token's link is the number of its history times `count`, plus the frame it began at.
+        graph, histories = self._graph, _Histories()
         tokens = junctions = Tokens(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))
-        loans, finished = np.zeros(count), [tokens]
-        for now, frame in enumerate((scores - scores[:, -1:]).cpu().numpy()):
-            loans[now] = max(tokens.scores.max(initial=0) - _LATE, 0)
+        loans, finished, top = np.zeros(len(scores)), [tokens], 0.0
+        frames = (scores - scores[:, -1:]).cpu().numpy()
+        for now in range(0, len(frames), _STRIDE):
+            loans[now] = max(top - _LATE, 0)
             start = Tokens(np.array([-1 - START]), loans[now : now + 1], np.array([now]))
             entering = graph.word_starts.follow(junctions.beside(start))
-            tokens = graph.within.follow(tokens).beside(entering)
-            tokens = tokens._replace(scores=tokens.scores + frame[graph.densities[tokens.nodes]])
-            tokens = _survivors(tokens, count)
-            ending = tokens.take(graph.word_ends.counts[tokens.nodes].nonzero()[0])
-            said, began = np.divmod(ending.links, count)
-            links = histories.extended(said, graph.labels[ending.nodes]) * count + began
-            junctions = _survivors(graph.word_ends.follow(ending._replace(links=links)), count)
-            finished.append(tokens.take(np.isfinite(graph.final[tokens.nodes])))
+            for later, frame in enumerate(frames[now : now + _STRIDE]):
+                tokens = graph.within.follow(tokens)
+                tokens = tokens if later else tokens.beside(entering)
+                tokens.scores[:] += frame[graph.densities[tokens.nodes]]
+            top = tokens.scores.max(initial=-np.inf)
+            tokens = _survivors(tokens, top)
+            ending = tokens.take(
+                graph.word_ends.counts[tokens.nodes].nonzero()[0][:_MOST_WORD_ENDS]
+            )
+            links = histories.extended(ending.links, graph.labels[ending.nodes])
+            junctions = graph.word_ends.follow(Tokens(ending.nodes, ending.scores, links))
+            finished.append(tokens.take(self._is_final[tokens.nodes].nonzero()[0]))
         nodes, totals, links = map(np.concatenate, zip(*finished, strict=True))
-        said, began = np.divmod(links, count)
-        listed: dict[tuple[int, ...], None] = {}
-        for row in np.argsort(loans[began] - totals - graph.final[nodes]):
-            (whole,) = histories.extended(said[row, None], graph.labels[nodes[row, None]])
-            listed[histories.words[whole]] = None
-            if len(listed) == _LISTED:
-                break
-        return [*listed]
+        order = np.argsort(loans[links & _FRAME] - totals - graph.final[nodes], kind="stable")
+        said = histories.extended(links[order], graph.labels[nodes[order]]) & ~_FRAME
+        firsts = np.sort(np.unique(said, return_index=True)[1])
+        return histories.words(said[firsts[:_LISTED]])
 
 
 class _Histories:
-    """Numbers each sequence of words that some token has said."""
+    """Hashes sequences of words, and remembers how each came about."""
 
     def __init__(self) -> None:
-        self.words: list[tuple[int, ...]] = [()]
-        self._numbers: dict[tuple[int, int], int] = {}
+        self._steps: list[tuple[Ints, Ints, Ints]] = []
 
-    def extended(self, histories: Ints, labels: Ints) -> Ints:
-        numbers = []
-        for key in zip(histories.tolist(), labels.tolist(), strict=True):
-            if key not in self._numbers:
-                self._numbers[key] = key[0] if key[1] == NO_WORD else len(self.words)
-                self.words.append((*self.words[key[0]], key[1]))
-            numbers.append(self._numbers[key])
-        return np.array(numbers, np.int64)
+    def extended(self, links: Ints, labels: Ints) -> Ints:
+        longer = (((links >> 16) + labels + 1) * _ODD & ~_FRAME) | (links & _FRAME)
+        longer = np.where(labels == NO_WORD, links, longer)
+        self._steps.append((links, labels, longer))
+        return longer
+
+    def words(self, hashes: Ints) -> list[tuple[int, ...]]:
+        links, labels, longer = map(np.concatenate, zip(*self._steps, strict=True))
+        longer = np.where(labels == NO_WORD, 0, longer & ~_FRAME)
+
+        def words(said: int) -> tuple[int, ...]:
+            if not said:
+                return ()
+            step = (longer == said).argmax()
+            return (*words(links[step] & ~_FRAME), int(labels[step]))
+
+        return [*map(words, hashes)]
 
 
-def _survivors(tokens: Tokens, count: int) -> Tokens:
-    """Within the beam, the best token of each of the best few histories in each node."""
-    order = np.flatnonzero(tokens.scores > tokens.scores.max(initial=-np.inf) - _BEAM)
-    order = order[np.argsort(-tokens.scores[order])[: 3 * _MOST_TOKENS]]
-    keys = tokens.nodes[order] << 32 | tokens.links[order] // count
-    order = order[np.sort(np.unique(keys, return_index=True)[1])[:_MOST_TOKENS]]
-    order = order[np.argsort(tokens.nodes[order], kind="stable")]
-    nodes, is_kept = tokens.nodes[order], np.ones(len(order), bool)
-    is_kept[_IN_A_STATE:] = nodes[_IN_A_STATE:] != nodes[:-_IN_A_STATE]
-    return tokens.take(order[is_kept])
+def _survivors(tokens: Tokens, top: float) -> Tokens:
+    """In order, the best token of each of the best few histories in each node, within the beam."""
+    behind = top - tokens.scores
+    rows = (behind < _BEAM).nonzero()[0]
+    by_score = behind[rows].astype(np.float32).view(np.int32)  # These sort as the floats do.
+    rows = rows[_order(by_score.astype(np.int64), 32)[: 6 * _MOST_TOKENS]]
+    paths = ((tokens.links[rows] >> 16) + tokens.nodes[rows]) * _ODD >> 16
+    rows = rows[_among_first(1, paths)][:_MOST_TOKENS]
+    return tokens.take(rows[_among_first(_IN_A_STATE, tokens.nodes[rows])])
+
+
+def _among_first(count: int, keys: Ints) -> NDArray[np.bool_]:
+    """Whether each key has come fewer than `count` times before."""
+    order = _order(keys, 16)
+    keys, is_early = keys[order], np.ones(len(order), bool)
+    is_early[order[count:]] = keys[count:] != keys[:-count]
+    return is_early
+
+
+def _order(keys: Ints, bits: int) -> Ints:
+    """A stable argsort, with the positions in the low `bits`. It takes a fifth of numpy's time."""
+    packed = keys << bits | np.arange(len(keys))
+    packed.sort()
+    return packed & ((1 << bits) - 1)
