@@ -1,9 +1,11 @@
 """Sentences with slots.
 
-python -m benchmarks.sentences [orders] [unlisted] [others] [numbers] [home]
+python -m benchmarks.sentences [orders] [unlisted] [others] [numbers] [home] [songs]
 """
 
 import json
+import re
+import resource
 import sys
 import tempfile
 import time
@@ -156,6 +158,34 @@ def home() -> None:
     row(f"Median and longest of {len(times)} answers", f"{np.median(times):.2f}, {max(times):.2f}")
 
 
+def songs(count: int = 15_000, asked: int = 60) -> None:
+    """The titles are stretches of English transcripts. Run it alone, for its time and memory."""
+    words = [w for x in corpus("english/train.csv") for w in re.findall("[a-z']+", x.text)]
+    random, titles = np.random.default_rng(0), dict[str, None]()
+    while len(titles) < count:
+        first = random.integers(len(words))
+        titles[" ".join(words[first : first + random.integers(2, 6)])] = None
+    intents = {"Play": {"data": [{"sentences": ["play [the song] {title}"]}]}}
+    document = {"intents": intents, "lists": {"title": {"values": [*titles]}}}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "songs.yaml").write_text(yaml.safe_dump(document), encoding="utf-8")
+        began = time.process_time()
+        recognizer = Recognizer(typed(sentences=(Path(folder, "songs.yaml"),)))
+    recognizer.recognize(speak("odessa", VOICES[0]), LIVE_RATE)
+    ready, times, outcomes = time.process_time() - began, [], []
+    for number, title in enumerate([*titles][:asked]):
+        audio, began = speak(f"play {title}", VOICES[number % len(VOICES)]), time.process_time()
+        result = recognizer.recognize(audio, LIVE_RATE)
+        times.append(time.process_time() - began)
+        is_first, is_accepted = result.nearest == f"play {title}", bool(result.text)
+        outcomes.append([is_first and is_accepted, is_accepted and not is_first, is_first])
+    table(f"{count:,} titles, in synthetic voices", "")
+    row("From the file to the first answer, in processor time", f"{ready:.1f} s")
+    row("An answer: median; longest", f"{np.median(times):.2f} s; {max(times):.2f} s")
+    row("Most memory", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9:.2f} GB")
+    row("Right; wrong; ranked first", "; ".join(share(n, asked) for n in np.sum(outcomes, 0)))
+
+
 if __name__ == "__main__":
     torch.set_num_threads(1)
     parts: dict[str, Callable[[], None]] = {
@@ -164,6 +194,7 @@ if __name__ == "__main__":
         "others": others,
         "numbers": numbers,
         "home": home,
+        "songs": songs,
     }
     for part in wanted(list(parts), sys.argv[1:]):
         parts[part]()

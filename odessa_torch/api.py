@@ -34,11 +34,12 @@ def load(
     device: str = "auto",
     sensitivity: float = SENSITIVITY,
     polite: Iterable[str] = (),
+    area: str | None = None,
 ) -> "Recognizer":
     """Open a model by its file or its name. Without one, the user's latest, else the starter."""
     model = open_model(None if path is None else Path(path), device)
     return Recognizer(
-        model.with_polite([polite] if isinstance(polite, str) else polite), sensitivity
+        model.with_polite([polite] if isinstance(polite, str) else polite), sensitivity, area
     )
 
 
@@ -51,6 +52,7 @@ def train(
     lexicon: File | None = None,
     lm: File | None = None,
     sentences: File | Sequence[File] = (),
+    language: str | None = None,
     device: str = "auto",
 ) -> Path:
     """Train as `odessa train` does, and return the path of the model."""
@@ -58,14 +60,17 @@ def train(
     given: dict[str, Any] = {name: Path(path) for name, path in paths.items() if path is not None}
     files = [*map(Path, [sentences] if isinstance(sentences, str | PathLike) else sentences)]
     recipe = choose_recipe(None if config is None else Path(config), files)
-    return train_and_save(recipe.overridden(wake=wake, **given), device)
+    return train_and_save(recipe.overridden(wake=wake, language=language, **given), device)
 
 
 class Recognizer:
     """A model, ready to use. Get one from `load`."""
 
-    def __init__(self, model: Model, sensitivity: float = SENSITIVITY) -> None:
+    def __init__(
+        self, model: Model, sensitivity: float = SENSITIVITY, area: str | None = None
+    ) -> None:
         self._model, self._sensitivity = model, checked_sensitivity(sensitivity)
+        self._area = area or None
 
     @property
     def phrases(self) -> tuple[str, ...]:
@@ -134,7 +139,9 @@ class Recognizer:
     @cached_property
     def _judges(self) -> dict[bool, Judge]:
         """By whether they must name a phrase."""
-        judge = Judge(PhraseScorer(self._model), self._model.wakes, self._sensitivity)
+        judge = Judge(
+            PhraseScorer(self._model), self._model.wakes, self._sensitivity, area=self._area
+        )
         return {False: judge, True: replace(judge, closed=True)}
 
     @cached_property

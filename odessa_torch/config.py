@@ -55,6 +55,7 @@ class ModelSettings:
 class LanguageSettings:
     """The `[language]` table."""
 
+    code: str = ""
     lexicon: Path | None = None
     cmudict: bool = False
     lm: Path | None = None
@@ -159,9 +160,10 @@ class Recipe:
         sentences: Sequence[Path] = (),
         polite: Sequence[str] = (),
         base: Path | None = None,
+        language: str | None = None,
     ) -> "Recipe":
         """The recipe with what the command line gives in place of its own settings."""
-        language = self.language
+        own = replace(self.language, code=language or self.language.code)
         wakes = self.wakes if wake is None else [wake] if isinstance(wake, str) else wake
         return replace(
             self,
@@ -170,7 +172,7 @@ class Recipe:
             base=locations.named_model(base) if base else self.base,
             sentences=tuple(sentences) or self.sentences,
             polite=_texts([*self.polite, *polite]),
-            language=replace(language, lexicon=lexicon or language.lexicon, lm=lm or language.lm),
+            language=replace(own, lexicon=lexicon or own.lexicon, lm=lm or own.lm),
             augment=replace(self.augment, sounds=(*self.augment.sounds, *sounds)),
             rejection=replace(self.rejection, ignore=(*self.rejection.ignore, *ignore)),
         ).waking_on(_texts(wakes))
@@ -203,8 +205,14 @@ def load_recipe(name: str | Path) -> Recipe:
     base = recipe.base
     if base and base.parent == path.parent and not base.exists():
         base = Path(base.name)  # such as "starter"
+    built_in = locations.BUILT_IN_SENTENCES
+    sentences = [
+        built_in if one == path.parent / built_in and not one.exists() else one
+        for one in recipe.sentences
+    ]
     return replace(
         recipe,
+        sentences=tuple(sentences),
         base=base and locations.named_model(base),
         out=recipe.out or locations.home() / (path.stem + locations.MODEL_SUFFIX),
         phrases=phrases,

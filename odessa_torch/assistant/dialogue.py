@@ -33,6 +33,7 @@ class Event:
     intent: str | None = None
     slots: dict[str, Any] = field(default_factory=dict, hash=False)
     confidence: float | None = None
+    written: str | None = None
 
 
 class Dialogue:
@@ -58,7 +59,8 @@ class Dialogue:
             raise OdessaError("the model has no wake word. Choose one of its phrases with --wake.")
         if not (0.1 <= pause <= 5 and follow_up >= 0):
             raise OdessaError("pause must be from 0.1 to 5 s, and follow_up cannot be negative.")
-        self._judge, self._timeout, self._pause, self._follow_up = judge, timeout, pause, follow_up
+        self.judge = judge  # of commands. Another may take its place, from the next turn on.
+        self._timeout, self._pause, self._follow_up = timeout, pause, follow_up
         self.buffer = RingBuffer(SLOWEST * judge.scorer.longest + 2 * pause + _SPARE_BUFFER)
         self._watch = WakeWatch(judge, self.buffer)
         self._turn: Turn | None = None
@@ -116,7 +118,7 @@ class Dialogue:
                 yield Event("timeout", None, turn.start, turn.deadline)
 
     def _begin(self, last: Call, length: Seconds, level: float, is_follow_up: bool = False) -> None:
-        judge = self._judge
+        judge = self.judge
         if last.debt:  # A command says little about a sound from long before.
             judge, length = replace(judge, debt=last.debt), min(length, TIMEOUT)
         self._turn = Turn(judge, self.buffer, last.result.end, length, self._pause, level)
@@ -126,4 +128,6 @@ class Dialogue:
 
 def _event(kind: Kind, result: Result) -> Event:
     times, meaning = (result.start, result.end), (result.intent, result.slots)
-    return Event(kind, result.text, *times, result.score, *meaning, result.confidence)
+    return Event(
+        kind, result.text, *times, result.score, *meaning, result.confidence, result.written
+    )

@@ -98,7 +98,7 @@ class Turn:
         if heard and (result := self._judge.command(heard[0])):
             result = result.shifted(heard[1])
             if result.text and (self._is_faint(result) or result.start > self.deadline):
-                result = replace(result, text=None, reason="too faint or too late")
+                result = replace(result, text=None, written=None, reason="too faint or too late")
             self._latest = result
 
     def _due(self) -> Seconds | None:

@@ -9,6 +9,7 @@ from odessa_torch.common.files import write_atomically
 from odessa_torch.common.text import read_text
 
 MODEL_SUFFIX = ".safetensors"
+BUILT_IN_SENTENCES = Path("home-assistant")
 
 _PIN = "pinned.txt"
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -26,6 +27,11 @@ def home() -> Path:
     if _INSTALLED:
         return platformdirs.user_data_path("odessa", appauthor=False)
     return _PACKAGE.parent / "checkpoints"
+
+
+def is_built_in_sentences(path: Path) -> bool:
+    """Whether `path` stands for Home Assistant's own sentences, and not for a file or folder."""
+    return path == BUILT_IN_SENTENCES and not path.exists()
 
 
 def own_takes() -> Path:

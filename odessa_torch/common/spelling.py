@@ -14,6 +14,7 @@ _APOSTROPHE = re.compile(r"(?<=\w)[`\u00b4\u02bc](?=\w)")
 _EN_DASH = re.compile(r"(?<![^\W\d])\u2013(?=\d)")
 _DOTTED_I = re.compile("i\u0307(?![\u0300-\u036f])")  # what `lower` makes of a Turkish capital
 _DOTLESS_I = "\u0131"
+_ACCENT = re.compile("[\u0300-\u036f]")
 
 _SIGN = re.compile(
     r"""(?P<whole>
@@ -77,6 +78,13 @@ def comparable(text: str) -> str:
     """What two spellings of one phrase have in common."""
     plain = normalise(text)
     return " ".join(_HYPHEN.sub(" ", plain).split()) or plain
+
+
+def folded(word: str) -> str:
+    """A word without what people often do not type: accents, the dots of ё, and ß for ss."""
+    if word.isascii():
+        return word.lower()
+    return _ACCENT.sub("", unicodedata.normalize("NFD", word.casefold())).replace(_DOTLESS_I, "i")
 
 
 def _undotted(text: str) -> str:

@@ -4,7 +4,7 @@ import lzma
 import re
 import unicodedata
 from bisect import bisect_left
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from odessa_torch.common.locations import SHIPPED
 from odessa_torch.language.lexicon import Lexicon, Pronunciation
@@ -20,6 +20,7 @@ _PLAIN = str.maketrans(
     {"ß": "ss", "æ": "ae", "œ": "oe", "þ": "th", "ð": "th", "ø": "o", "ł": "l", "đ": "d"}
     | {"ħ": "h", "\u0131": "i", "\u2019": "'"}
 )
+_CAPITALS = re.compile(r"(?<![\w'])([A-Z]{2,5})('s|s|)(?![\w'])")
 _HISSING = ("S", "Z", "SH", "ZH", "CH", "JH")
 _VOICELESS = ("P", "T", "K", "F", "TH")
 
@@ -83,6 +84,21 @@ def guess(words: Collection[str]) -> Lexicon:
         return list(dict.fromkeys(filter(None, said)))
 
     return {word: found for word in words if (found := ways(word))}
+
+
+def abbreviations(texts: Iterable[str]) -> Lexicon:
+    """Both ways to say what `texts` write in capitals, such as "LED": spelt out, and as a word."""
+    found = {match.groups() for text in texts for match in _CAPITALS.finditer(text)}
+    if not found:
+        return {}
+    dictionary, spelling, lexicon = Dictionary(), Spelling.load(), Lexicon()
+    for letters, ending in sorted(found):
+        word = letters.lower()
+        ways = [tuple(phone for letter in word for phone in dictionary[f"{letter}."][0])]
+        if dictionary[word] in ([], ways) and re.search("[aeiou]", word):
+            ways += filter(None, [spelling.pronounce(word)])
+        lexicon[word + ending] = [_with_s(way) if ending else way for way in ways]
+    return lexicon
 
 
 def _readings(word: str) -> list[list[str]]:

@@ -1,71 +1,32 @@
-"""English number words: from a number to the ways of saying it, and back."""
+"""Number words. Unicode's rules spell them in any language, and English gets more spoken forms."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import cache, lru_cache
+
+from unicode_rbnf import RbnfEngine
+from unicode_rbnf.engine import RbnfError
+
+from odessa_torch.common.spelling import headword
+from odessa_torch.language.codes import ENGLISH, is_english
 
 Words = tuple[str, ...]
 
 LARGEST = 10**12 - 1
 
-_SMALL = (  # noqa: SIM905
-    "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
-    "sixteen seventeen eighteen nineteen"
-).split()
-_TENS = ("twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety")
-_SCALES = {"billion": 10**9, "million": 10**6, "thousand": 1000, "hundred": 100}
-_VALUES = {word: value for value, word in enumerate(_SMALL)} | {
-    word: 20 + 10 * index for index, word in enumerate(_TENS)
-}
 _SIGNS = ("minus", "negative")
-_ORDINALS = {
-    "one": "first",
-    "two": "second",
-    "three": "third",
-    "five": "fifth",
-    "eight": "eighth",
-    "nine": "ninth",
-    "twelve": "twelfth",
-}
-
-NUMBER_WORDS = frozenset((*_VALUES, *_SCALES, *_SIGNS, "a", "and", "half", "point"))
+_SCALES = {"billion": 10**9, "million": 10**6, "thousand": 1000}
+_RULES_OF = {"nb": "no"}  # where Unicode files a language's rules under another code
 
 
-def cardinals(number: int) -> list[Words]:
-    """The ways to say a whole number from 0 to LARGEST, the plainest first."""
-    ways = list(dict.fromkeys((_whole(number, ()), _whole(number, ("and",)))))
-    if len(ways[0]) > 1 and ways[0][0] == "one":
-        ways += [("a", *way[1:]) for way in ways]
-    if 1000 < number < 10_000 and number % 100 == 0 and number % 1000:
-        ways.append((*_whole(number // 100, ()), "hundred"))
-    return ways
+def number_words(number: Decimal, language: str = ENGLISH) -> list[Words]:
+    """The ways to say a number that may have a sign and decimals, the plainest first.
 
-
-def _whole(number: int, joint: Words) -> Words:
-    if number < 20:
-        return (_SMALL[number],)
-    if number < 100:
-        return (_TENS[number // 10 - 2], *_whole(number % 10, ()) * (number % 10 > 0))
-    name, scale = next(item for item in _SCALES.items() if number >= item[1])
-    count, rest = divmod(number, scale)
-    tail = joint * (rest < 100) + _whole(rest, joint) if rest else ()
-    return (*_whole(count, joint), name, *tail)
-
-
-def ordinals(number: int) -> list[Words]:
-    """The ways to say "1st", "22nd" and so on."""
-
-    def ordinal(word: str) -> str:
-        return _ORDINALS.get(word) or (word[:-1] + "ieth" if word in _TENS else word + "th")
-
-    return [(*way[:-1], ordinal(way[-1])) for way in cardinals(number)]
-
-
-def digit_by_digit(digits: str) -> Words:
-    return tuple(_SMALL[int(digit)] for digit in digits)
-
-
-def number_words(number: Decimal) -> list[Words]:
-    """The ways to say a number that may have a sign and decimals, the plainest first."""
+    They include the forms for each gender and case. A language without rules has none.
+    """
+    if not is_english(language):
+        return [*dict.fromkeys(map(_words, _forms(number, language)))]
     whole, _, decimals = f"{number.copy_abs():f}".partition(".")
     ways = wholes = cardinals(int(whole))
     if decimals:
@@ -77,12 +38,32 @@ def number_words(number: Decimal) -> list[Words]:
     return [(sign, *way) for sign in _SIGNS for way in ways] if number < 0 else ways
 
 
+def cardinals(number: int) -> list[Words]:
+    """The ways to say a whole number from 0 to LARGEST in English, the plainest first."""
+    ways = [*_english(number, "spellout-cardinal")]
+    if len(ways[0]) > 1 and ways[0][0] == "one":
+        ways += [("a", *way[1:]) for way in ways]
+    if 1000 < number < 10_000 and number % 100 == 0 and number % 1000:
+        ways.append((*cardinals(number // 100)[0], "hundred"))
+    return ways
+
+
+def ordinals(number: int) -> list[Words]:
+    """The ways to say "1st", "22nd" and so on."""
+    last = _english(number, "spellout-ordinal")[0][-1]
+    return [(*way[:-1], last) for way in cardinals(number)]
+
+
+def digit_by_digit(digits: str) -> Words:
+    return tuple(cardinals(int(digit))[0][0] for digit in digits)
+
+
 def number_said(words: Sequence[str]) -> Decimal:
-    """The inverse of `number_words`."""
-    total, group, fraction = 0, 0, Decimal(0)
+    """The inverse of `number_words` in English."""
+    total, group, fraction, values = 0, 0, Decimal(0), _small_numbers()
     for position, word in enumerate(words):
         if word == "point":
-            digits = "".join(str(_VALUES.get(digit, 0)) for digit in words[position + 1 :])
+            digits = "".join(str(values.get(digit, 0)) for digit in words[position + 1 :])
             fraction = Decimal(f"0.{digits}")
             break
         if word == "half":
@@ -92,6 +73,53 @@ def number_said(words: Sequence[str]) -> Decimal:
         elif word in _SCALES:
             total, group = total + (group or 1) * _SCALES[word], 0
         else:
-            group += _VALUES.get(word, 0)
+            group += values.get(word, 0)
     size = total + group + fraction
     return -size if words[0] in _SIGNS else size
+
+
+@cache
+def _small_numbers() -> dict[str, int]:
+    return {cardinals(number)[0][0]: number for number in (*range(20), *range(20, 100, 10))}
+
+
+@lru_cache(maxsize=1 << 14)
+def _english(number: int, rules: str) -> tuple[Words, ...]:
+    """Without "and", and with it."""
+    engine = _engine(ENGLISH)
+    assert engine is not None
+    texts = engine.format_number(number, ruleset_names=[rules, f"{rules}-verbose"]).text_by_ruleset
+    return tuple(dict.fromkeys(map(_words, texts.values())))
+
+
+@lru_cache(maxsize=1 << 14)
+def _forms(number: Decimal, language: str) -> tuple[str, ...]:
+    if (engine := _engine(language)) is None:
+        return ()
+    whole, _, decimals = f"{number:f}".partition(".")
+    try:
+        result = engine.format_number(number if decimals else int(whole))
+        texts = [result.text, *result.text_by_ruleset.values()]
+        # Under some languages' rules, the library reads any decimals as zero.
+        if decimals.strip("0") and result.text == engine.format_number(f"{whole}.987").text:
+            zero, meant = (engine.format_number(part).text for part in (0, int(decimals)))
+            texts = [f" {meant} ".join(text.rsplit(zero, 1)) for text in texts if zero in text]
+    except RbnfError:
+        return ()
+    return tuple(texts)
+
+
+@cache
+def _engine(language: str) -> RbnfEngine | None:
+    if language == ENGLISH:
+        return RbnfEngine.for_language(ENGLISH)
+    from hassil.numbers import get_rbnf_engine  # Stored English sentences load without hassil.
+
+    try:
+        return get_rbnf_engine(_RULES_OF.get(language, language))
+    except ValueError:
+        return None
+
+
+def _words(text: str) -> Words:
+    return tuple(headword(re.sub("[-,]", " ", text)).split())

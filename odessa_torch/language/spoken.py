@@ -14,6 +14,7 @@ from odessa_torch.language.numbers import (
 )
 
 MOST_WAYS = 16
+WRITTEN_ONLY = re.compile(r"[0-9%°&+]")
 
 _SYMBOLS = {
     "%": ("percent",),
@@ -31,7 +32,6 @@ _FRACTIONS: dict[str, list[Words]] = {
     "1/4": [("a", "quarter"), ("one", "quarter")],
     "3/4": [("three", "quarters")],
 }
-_WRITTEN_ONLY = re.compile(r"[0-9%°&+]")
 _PART = re.compile(
     r"""(?P<hour>[01]?[0-9]|2[0-4]):(?P<minute>[0-5][0-9])(?![0-9])
       | (?P<fraction>1/[234]|2/3|3/4)(?![0-9/])
@@ -50,7 +50,7 @@ def spoken(word: str) -> list[list[str]]:
 
     "21" gives [["twenty", "one"]]. A token without digits or any of % ° & + is said as itself.
     """
-    if not _WRITTEN_ONLY.search(word):
+    if not WRITTEN_ONLY.search(word):
         return [[word]]
     parts = [_ways(part) for part in _PART.finditer(word.replace("\u2019", "'"))]
     return [list(chain(*way)) for way in islice(product(*parts), MOST_WAYS)]

@@ -37,6 +37,7 @@ _REASONS = {
     "alone": "more was said than that",
     "spoken": "it did not sound like speech",
 }
+NO_AREA = "it requires the area that it was said in, which is not known or does not fit"
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Result:
     slots: dict[str, Any] = field(default_factory=dict, hash=False)
     confidence: float = 0.0
     """The probability that exactly `nearest` was said."""
+    written: str | None = None
+    """`text`, with names and numbers as the sentences' file writes them."""
 
     def shifted(self, offset: Seconds) -> "Result":
         return replace(self, start=round(self.start + offset, 3), end=round(self.end + offset, 3))
@@ -111,6 +114,7 @@ class Judge:
     sensitivity: float = SENSITIVITY
     closed: bool = False
     debt: float = 0.0  # that of the Call before, which a command must be clear enough to pay
+    area: str | None = None  # that it listens in
 
     def recognise(self, clips: Sequence[Samples]) -> list[Result | None]:
         """The phrase in each clip. None means that the clip is too short for any."""
@@ -170,8 +174,14 @@ class Judge:
         if spare < 0 and not self.closed:
             reason = _REASONS["like" if doubt == "ahead" and not rival else doubt]
             return replace(result, text=None, reason=reason.format(rival=rival))
-        meaning = self.scorer.meaning(match.text)
-        return replace(result, intent=meaning.intent, slots=meaning.slots) if meaning else result
+        if (reading := self.scorer.read(match.text, self.area)) is None:
+            return replace(result, written=match.text)
+        if reading.lacks_area and not self.closed:
+            return replace(result, text=None, reason=NO_AREA)
+        result, meaning = replace(result, written=reading.written), reading.meaning
+        if reading.lacks_area:
+            return result
+        return replace(result, intent=meaning.intent, slots=meaning.slots)
 
     @staticmethod
     def _is_only_crowded(verdict: Verdict) -> bool:

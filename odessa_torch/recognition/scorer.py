@@ -16,7 +16,7 @@ from odessa_torch.hmm.graphs.graph import Graph
 from odessa_torch.hmm.recursions.n_best import NBestSearch
 from odessa_torch.language.accents import with_accents
 from odessa_torch.language.opposites import opposites
-from odessa_torch.language.sentences import Meaning
+from odessa_torch.language.sentences import Meaning, Reading
 from odessa_torch.model import Model
 from odessa_torch.recognition.bank import Bank, Match
 from odessa_torch.recognition.hearing import OWN, PHONES, Ear, Sound
@@ -92,8 +92,13 @@ class PhraseScorer:
         found = (self._match(bank, as_typed, clip, among)[0] for bank in banks if bank)
         return [match for match in found if match]
 
-    def meaning(self, text: str) -> Meaning | None:
-        return self._sentences.meaning(text.split()) if self._sentences else None
+    def read(self, text: str, area: str | None = None) -> Reading | None:
+        return self._sentences.read(text, area) if self._sentences else None
+
+    def meaning(self, text: str, area: str | None = None) -> Meaning | None:
+        """Also for a sentence that is not valid in `area`."""
+        reading = self.read(text, area)
+        return reading.meaning if reading else None
 
     def can_go_on(self, text: str) -> bool:
         """Whether `text` is also the beginning of a longer phrase or sentence."""
@@ -167,7 +172,7 @@ class PhraseScorer:
 
     def key(self, text: str) -> Hashable:
         """The same for sentences that would do the same."""
-        meaning = self.meaning(text)
+        meaning = self.meaning(text, "here")  # "The lights" of one room are not "all the lights".
         return (meaning.intent, json.dumps(meaning.slots, sort_keys=True)) if meaning else text
 
 

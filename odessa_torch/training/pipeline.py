@@ -78,7 +78,9 @@ def train_model(
 
     A network keeps the rest of its state in the folder `workspace`, or in a temporary one.
     """
-    sentences = read_sentences(recipe.sentences) if recipe.sentences else None
+    sentences = None
+    if recipe.sentences:
+        sentences = read_sentences(recipe.sentences, recipe.language.code or None)
     if sentences and not recipe.wakes:
         recipe = recipe.waking_on((recipe.data and stated_wakes(recipe.data)) or [DEFAULT_WAKE])
     if recipe.data or not (recipe.phrases or sentences or recipe.base):

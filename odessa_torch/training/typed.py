@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from odessa_torch.common.errors import OdessaError
+from odessa_torch.common.errors import OdessaError, excerpt
 from odessa_torch.common.progress import log
-from odessa_torch.language.lexicon import ONSET, Lexicon, missing_words
+from odessa_torch.language.english import abbreviations
+from odessa_torch.language.lexicon import ONSET, Lexicon, mark_onsets, missing_words, read_lexicon
 from odessa_torch.language.sentences import Sentences
+from odessa_torch.language.sentences.twins import twins
 from odessa_torch.model import Model
 from odessa_torch.training.labels import words_of
 
 _SHORT_WAKE_PHONES = 5
+_MOST_TWINS = 20  # pairs that are named
 
 
 def with_phrases(
@@ -22,14 +25,16 @@ def with_phrases(
     lexicon: Path | None = None,
 ) -> Model:
     """A phone model that listens for these, and knows no other words unless it has an LM."""
-    words, guessed = (
-        sorted({*words_of(phrases), *(sentences.words if sentences else ())}),
-        Lexicon(),
-    )
+    words, guessed = {*words_of(phrases), *(sentences.words if sentences else ())}, Lexicon()
     model = model.with_words(words, lexicon, guessed)
-    if missing := set(words) - model.lexicon.keys():
+    if missing := set(words_of(phrases)) - model.lexicon.keys():
         raise OdessaError(missing_words(missing))
     report_guesses(guessed)
+    if sentences:
+        model = _with_abbreviations(model, sentences, lexicon)
+        sentences = _audible(sentences, model)
+        _report_twins(sentences, model)
+        _report_wildcards(sentences)
     for wake in wakes:
         if len(model.spelling(wake)) < _SHORT_WAKE_PHONES:
             log.warning(
@@ -43,11 +48,72 @@ def with_phrases(
             log.warning(
                 "%r and %r sound the same, so both will be rejected. Reword one.", twin, text
             )
-    kept = model.lexicon if model.language_model else {word: model.lexicon[word] for word in words}
+    known = sorted(words & model.lexicon.keys())
+    kept = model.lexicon if model.language_model else {word: model.lexicon[word] for word in known}
     model = replace(
         model, lexicon=kept, phrases=tuple(phrases), sentences=sentences, threshold_offsets={}
     )
     return model.waking_on(wakes)
+
+
+def with_sentences(model: Model, sentences: Sentences, lexicon: Path | None = None) -> Model:
+    """A finished model with these sentences in place of its own. All else stays as it is."""
+    if model.phones:
+        return replace(model, phones=with_sentences(model.phones, sentences, lexicon))
+    if not model.has_subwords:
+        raise OdessaError(
+            "this model has no phones, so it cannot be given sentences. "
+            "Choose another with --model, such as the starter."
+        )
+    typed = with_phrases(model, (), (), sentences, lexicon)
+    return replace(model, lexicon={**model.lexicon, **typed.lexicon}, sentences=typed.sentences)
+
+
+def _with_abbreviations(model: Model, sentences: Sentences, lexicon: Path | None) -> Model:
+    """What the user's own `lexicon` says about a word is all that holds."""
+    units, more = set(model.units.names), abbreviations(sentences.spellings)
+    given = read_lexicon(lexicon, more.keys(), units) if lexicon else {}
+    known = dict(model.lexicon)
+    for word, ways in mark_onsets(more, units).items():
+        if word in known and word not in given:
+            known[word] = [*dict.fromkeys([*known[word], *filter(units.issuperset, ways)])]
+    return replace(model, lexicon=known)
+
+
+def _audible(sentences: Sentences, model: Model) -> Sentences:
+    """Without those that hold a word which has no pronunciation, unless that leaves none."""
+    if not (missing := set(sentences.words) - model.lexicon.keys()):
+        return sentences
+    rest = replace(sentences, unspoken=sentences.unspoken | missing)
+    if not rest.words:
+        raise OdessaError(missing_words(missing))
+    log.warning("some sentences are left out, as there is %s", missing_words(missing))
+    return rest
+
+
+def _report_twins(sentences: Sentences, model: Model) -> None:
+    pairs = twins(sentences, model.lexicon)
+    for first, second in pairs[:_MOST_TWINS]:
+        names = [
+            excerpt(one.written) + f" ({excerpt(one.value)})" * (one.value != one.written)
+            for one in (first, second)
+        ]
+        outcome = "only the first is ever meant"
+        if first.words != second.words:
+            outcome = "both will be rejected"
+        log.warning("the values %s and %s sound the same, so %s. Rename one.", *names, outcome)
+    if len(pairs) > _MOST_TWINS:
+        log.warning("%d more pairs of values sound the same.", len(pairs) - _MOST_TWINS)
+
+
+def _report_wildcards(sentences: Sentences) -> None:
+    for wildcard, intents in sentences.wildcards().items():
+        log.warning(
+            "the sentences of %s with the wildcard %s are left out, since only listed words can "
+            "be recognised. To use them, give that list values.",
+            ", ".join(intents),
+            wildcard,
+        )
 
 
 def report_guesses(guessed: Lexicon, most: int = 200) -> None:

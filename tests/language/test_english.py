@@ -11,7 +11,7 @@ from unicode_rbnf import RbnfEngine
 
 from odessa_torch.language.english import Dictionary, english, guess
 from odessa_torch.language.lexicon import read_lexicon
-from odessa_torch.language.numbers import LARGEST, NUMBER_WORDS, number_said, number_words
+from odessa_torch.language.numbers import LARGEST, number_said, number_words
 from odessa_torch.language.spelling import Spelling
 from odessa_torch.language.spoken import MOST_WAYS, spoken
 from scripts.make_spelling import error_rates, train
@@ -135,6 +135,7 @@ def test_years_labels_and_long_tokens():
 
 def test_number_words_agree_with_cldr_and_read_back():
     engine, random = RbnfEngine.for_language("en"), np.random.default_rng(0)
+    used = set()
     large = [int(10**exponent) for exponent in random.uniform(3, 12, 200)]
     for whole in [*range(-20, 1300), *large, LARGEST]:
         plainest = " ".join(number_words(Decimal(whole))[0])
@@ -142,5 +143,5 @@ def test_number_words_agree_with_cldr_and_read_back():
         for number in (Decimal(whole), whole + Decimal("0.5"), whole + Decimal("0.07")):
             for words in number_words(number):
                 assert number_said(words) == number
-                assert NUMBER_WORDS.issuperset(words)
-    assert english(NUMBER_WORDS).keys() == NUMBER_WORDS
+                used.update(words)
+    assert english(used).keys() == used

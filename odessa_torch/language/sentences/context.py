@@ -1,13 +1,15 @@
-"""A block's conditions: the context that its lists' values must have, and required keywords."""
+"""A block's conditions: the context that its values or its speaker must have, and its keywords."""
 
 from hassil.util import check_excluded_context, check_required_context
 
 from odessa_torch.common.text import normalise
 from odessa_torch.language.sentences.document import Entry
-from odessa_torch.language.sentences.parts import Json
-from odessa_torch.language.sentences.pieces import KEYWORD
+from odessa_torch.language.sentences.parts import AreaRule, Json
+from odessa_torch.language.sentences.pieces import KEYWORD, Needs
 
 Context = dict[str, Json]
+
+_AREA = "area"  # the one key that Home Assistant takes from the satellite
 
 
 def read_context(entry: Entry) -> Context:
@@ -30,7 +32,7 @@ class Conditions:
             and check_excluded_context(self.excluded, context)
         )
 
-    def met(self, context: Context) -> frozenset[str]:
+    def met(self, context: Context) -> Needs:
         """The needs that a value with this context meets."""
         return frozenset(
             k for k in context if k in self.required and _plain(context[k]) is not None
@@ -38,13 +40,30 @@ class Conditions:
 
     def implied(self, context: Context) -> dict[str, Json]:
         """The slots that `slot: true` or `slot: name` copies from a value's context."""
-        slots = {}
-        for key in sorted(self.met(context)):
-            wanted = self.required[key]
-            if isinstance(wanted, dict) and (slot := wanted.get("slot")):
-                slots[slot if isinstance(slot, str) else key] = _plain(context[key])
-        return slots
+        return {
+            slot: _plain(context[key])
+            for key in sorted(self.met(context))
+            if (slot := self._slot(key))
+        }
+
+    def area_rules(self) -> dict[Needs, AreaRule | None]:
+        """The needs that a sentence may leave unmet, and what each set then asks of the area."""
+        excluded = _listed(self.excluded.get(_AREA)) or []
+        if _AREA not in self.required:
+            return {frozenset(): AreaRule(False, None, None, excluded) if excluded else None}
+        rule = AreaRule(True, self._slot(_AREA), _listed(self.required[_AREA]), excluded)
+        return {frozenset(): None, frozenset({_AREA}): rule}
+
+    def _slot(self, key: str) -> str | None:
+        wanted = self.required[key]
+        slot = wanted.get("slot") if isinstance(wanted, dict) else None
+        return (slot if isinstance(slot, str) else key) if slot else None
 
 
 def _plain(value: Json) -> Json:
     return value.get("value") if isinstance(value, dict) else value
+
+
+def _listed(wanted: Json) -> list[Json] | None:
+    wanted = _plain(wanted)
+    return wanted if wanted is None or isinstance(wanted, list) else [wanted]

@@ -4,6 +4,7 @@ A loader would turn `on` into True and `7:30` into 450 before anyone could know 
 """
 
 import difflib
+import json
 import math
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -13,6 +14,7 @@ from pathlib import Path
 import yaml
 
 from odessa_torch.common.errors import OdessaError, excerpt
+from odessa_torch.common.progress import log
 from odessa_torch.common.text import read_text
 from odessa_torch.language.sentences.limits import MOST_CHARACTERS, MOST_ITEMS, MOST_NESTING
 from odessa_torch.language.sentences.parts import Json
@@ -22,6 +24,8 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 _CONSTANTS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NUMBER = re.compile(r"[-+]?((0|[1-9][0-9]{0,30})(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_CONTROL = dict.fromkeys(range(9))  # They would be taken for the compiler's own marks.
+_CUT_OFF = re.compile(r"[ \t]+(#\w\S*)")
 _QUOTE = 'Put a template in quotes, as in "[the] {room} light".'
 
 
@@ -34,9 +38,23 @@ class Entry:
     size: int = 1  # With aliases written out, as is `depth`
     depth: int = 0
 
+    @classmethod
+    def of(cls, data: Json, path: Path, line: int = 0) -> "Entry":
+        """Data that was not read from YAML."""
+        if isinstance(data, dict):
+            return cls({key: cls.of(item, path, line) for key, item in data.items()}, path, line)
+        if isinstance(data, list):
+            return cls([cls.of(item, path, line) for item in data], path, line)
+        if isinstance(data, str):
+            return cls(data.translate(_CONTROL), path, line)
+        return cls("" if data is None else json.dumps(data), path, line, is_bare=True)
+
     @property
     def place(self) -> str:
-        return f"{self.path}, line {self.line}"
+        return f"{self.path}, line {self.line}" if self.line else str(self.path)
+
+    def warn(self, message: str) -> None:
+        log.warning("%s: %s", self.place, message)
 
     def error(self, message: str) -> OdessaError:
         return OdessaError(f"{self.place}: {message}")
@@ -129,13 +147,14 @@ class _Parser:
         self.characters = self.items = 0
 
     def read(self, path: Path) -> Entry:
-        self.path, text = path, read_text(path, max_megabytes=4)
+        self.path, text = path, read_text(path, max_megabytes=16)
         self.characters += len(text)
         if self.characters > MOST_CHARACTERS:
             raise OdessaError(
                 f"{path}: the files pass the limit of {MOST_CHARACTERS:,} characters. "
                 "Leave out what will not be said."
             )
+        self.lines = text.split("\n")
         self.anchors: dict[str, Entry] = {}
         self.events: Iterator[yaml.Event] = yaml.parse(text, _LOADER)
         try:
@@ -166,7 +185,10 @@ class _Parser:
         self.count(here, 1 + len(getattr(event, "value", "")) // 100, depth)
         if isinstance(event, yaml.ScalarEvent):
             is_bare = not event.style and not tag
-            entry = Entry(event.value, here.path, here.line, is_bare, self.items - before)
+            text = event.value.translate(_CONTROL)
+            entry = Entry(text, here.path, here.line, is_bare, self.items - before)
+            if is_bare and event.end_mark:
+                self.check_comment(entry, event.end_mark.line, event.end_mark.column)
         else:
             children = []
             while not isinstance(inner := next(self.events), yaml.CollectionEndEvent):
@@ -177,6 +199,12 @@ class _Parser:
         if anchor:
             self.anchors[anchor] = entry
         return entry
+
+    def check_comment(self, entry: Entry, line: int, column: int) -> None:
+        """YAML takes the rest of `out: #ff0000` or `in: speaker #2` for a comment."""
+        found = _CUT_OFF.match("".join(self.lines[line : line + 1]), column)
+        if found and (not entry.content or found[1][1].isdigit()):
+            entry.warn(f"{excerpt(found[1])} is read as a comment. Put the value in quotes.")
 
     def count(self, here: Entry, items: int, depth: int) -> None:
         self.items += items
@@ -196,8 +224,9 @@ def _mapping(children: Sequence[Entry]) -> dict[str, Entry]:
         if key.text() == "<<":
             for source in entry.items() if isinstance(entry.content, list) else [entry]:
                 inherited = source.fields() | inherited
-        elif key.text() in own:
-            raise key.error(f"{excerpt(key.text())} is there twice. Join the two or rename one.")
-        else:
-            own[key.text()] = entry
+            continue
+        if key.text() in own:
+            key.warn(f"{excerpt(key.text())} is there twice, and the first is lost. Join the two.")
+        is_below = isinstance(entry.content, dict)  # A message about it should name its key's line.
+        own[key.text()] = replace(entry, line=key.line) if is_below else entry
     return inherited | own

@@ -1,23 +1,30 @@
 """What all blocks share: the files' rules and lists, each parsed once, and the growing graph."""
 
 import re
-from collections import ChainMap
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
-from hassil.expression import Expression
+from hassil.expression import Expression, Group, ListReference, RuleReference
 from hassil.parse_expression import parse_sentence
 from hassil.parser import ParseError
 from hassil.util import is_template
 
-from odessa_torch.common.errors import excerpt
+from odessa_torch.common.errors import OdessaError, excerpt
 from odessa_torch.language.grammar import Grammar
 from odessa_torch.language.sentences.context import Context, read_context
 from odessa_torch.language.sentences.document import Entry
-from odessa_torch.language.sentences.limits import MOST_NESTING, Budget
-from odessa_torch.language.sentences.parts import Filling, Json, Numbering
+from odessa_torch.language.sentences.limits import (
+    MOST_NESTING,
+    STEPS_A_VALUE,
+    Budget,
+    TooLargeError,
+)
+from odessa_torch.language.sentences.parts import Ending, Filling, Json, Numbering
 from odessa_torch.language.sentences.pieces import WordGraph
 from odessa_torch.language.sentences.ranges import Range
+from odessa_torch.language.sentences.sources import HOME, Sources
+from odessa_torch.language.sentences.tokens import symbols
 
 
 class Value(NamedTuple):
@@ -28,29 +35,46 @@ class Value(NamedTuple):
 
 
 class Library:
-    def __init__(self, document: Entry) -> None:
-        self.rules = ChainMap(document["expansion_rules"].fields())
-        self.lists = ChainMap(document["lists"].fields())
+    def __init__(self, sources: Sources) -> None:
+        self.rules, self.lists = sources.rules, sources.lists
+        self.language, self._replies = sources.language, sources.replies
         self.budget = Budget()
         self.graph = WordGraph(self.budget)
         self.fillings: Numbering[Filling] = Numbering()
+        self.endings: list[Ending] = []
+        self.numbers: dict[str, str] = {}
         self._templates: dict[str, Expression] = {}
         self._values: dict[int, list[Value]] = {}
         self._acceptors: dict[Range, Grammar] = {}
+        self._warnings: set[str] = set()
+
+    def warn(self, entry: Entry, message: str) -> None:
+        """Once, however many sentences it concerns."""
+        if message not in self._warnings:
+            self._warnings.add(message)
+            entry.warn(message)
 
     def number(self, filling: Filling) -> int:
         key = repr(filling)  # Which tells 1 from 1.0 and True
         self.budget.spend(2 + len(key) // 30)
         return self.fillings(filling, key)
 
+    def reply(self, intent: str, block: Entry) -> str | None:
+        """A block's `response` names one of its intent's replies. Several words are one itself."""
+        name = block["response"].content
+        name = name if name and isinstance(name, str) else "default"
+        reply = self._replies.get((intent, name), name if " " in name else "")
+        return reply.strip() or None
+
     def acceptor(self, numbers: Range) -> Grammar:
-        numbers = numbers._replace(multiplier=1)
+        numbers = numbers._replace(multiplier=1, has_digits=True)
         if numbers not in self._acceptors:
-            self._acceptors[numbers] = numbers.acceptor(self.budget)
+            self._acceptors[numbers], digits = numbers.acceptor(self.budget)
+            self.numbers |= digits
         return self._acceptors[numbers]
 
     def parse(self, entry: Entry) -> Expression:
-        text = " ".join(entry.text().replace("\0", "").split())
+        text = " ".join(entry.text().split())
         if text not in self._templates:
             brackets = re.findall(r"[][()]", re.sub(r"\\.", "", text))
             depth = max(accumulate(1 if mark in "([" else -1 for mark in brackets), default=0)
@@ -72,15 +96,13 @@ class Library:
     def values(self, entry: Entry) -> list[Value]:
         """A list's values in the order hassil tries them: plain ones by length, then templates."""
         if id(entry) not in self._values:
+            self.budget.allow(STEPS_A_VALUE * len(entry.items()))
             values = [self._value(item) for item in entry.items()]
-            if not values:
-                raise entry.error("this list has no values. Add some.")
             values.sort(key=lambda v: (0, len(v.said)) if isinstance(v.said, str) else (1, 0))
             self._values[id(entry)] = values
         return self._values[id(entry)]
 
     def _value(self, item: Entry) -> Value:
-        self.budget.spend(5)
         if not isinstance(item.content, dict):
             said, out, context = item, None, {}
         elif "in" in item.fields(("in", "out", "context", "metadata")):
@@ -89,9 +111,38 @@ class Library:
             raise item.error(
                 'a value needs "in", the words to say, as in {in: lounge, out: living_room}.'
             )
-        text = said.text().replace("\0", "")
-        if is_template(" ".join(text.split())):
-            return Value(self.parse(said), out, context, item)
+        text = said.text()
+        template = self._template(said) if said.path != HOME and is_template(text) else None
+        if template:
+            return Value(template, out, context, item)
+        if (silent := symbols(text)) and any(map(str.isalnum, text)):
+            self.warn(item, f"{excerpt(silent)} cannot be said, so say {excerpt(text)} without it.")
         if out is None:
             out = text if said.value() is None else said.value()
         return Value(text.strip(), out, context, item)
+
+    def _template(self, said: Entry) -> Expression | None:
+        """None for a name that only happens to hold brackets or braces."""
+        try:
+            template = self.parse(said)
+            if all(self._is_defined(part) for part in _parts(template)):
+                return template
+        except TooLargeError:
+            raise
+        except OdessaError:
+            pass
+        self.warn(
+            said, f"{excerpt(said.text())} is no valid template, so it is read as plain text."
+        )
+        return None
+
+    def _is_defined(self, part: Expression) -> bool:
+        if isinstance(part, ListReference):
+            return part.list_name in self.lists or part.is_inline_range
+        return not isinstance(part, RuleReference) or part.rule_name in self.rules
+
+
+def _parts(expression: Expression) -> Iterator[Expression]:
+    yield expression
+    for item in expression.items if isinstance(expression, Group) else ():
+        yield from _parts(item)

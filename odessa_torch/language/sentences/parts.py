@@ -5,16 +5,19 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 Json = Any  # None, bool, int, float, str, or a list or dict of these
 
-NONE = -1  # In place of the index of a filling or an ending
+NONE = -1  # In place of the index of a filling, an ending or a spelling
 
-VALUE, NUMBER, MORE = "value", "number", "more"
+VALUE, NUMBER, MORE, WILDCARD = "value", "number", "more", "wildcard"
+
+DIGITS = "\1"  # In a spelling, the digits of the number that starts there
 
 
 class Filling(NamedTuple):
     """What saying a word does to the slots.
 
     A word of kind VALUE puts `value` in `slot`. One of kind NUMBER starts a number, words of kind
-    MORE carry it on, and the slot gets that number times `value`.
+    MORE carry it on, and the slot gets that number times `value`. A WILDCARD's slot gets the words
+    that stand in its place.
     """
 
     kind: str
@@ -23,17 +26,36 @@ class Filling(NamedTuple):
     implied: dict[str, Json]  # Slots that the value's context sets, unless they are said
 
 
+class AreaRule(NamedTuple):
+    """What a block asks of the area that a sentence is said in."""
+
+    is_required: bool
+    slot: str | None  # that the area's name goes in
+    among: list[Json] | None
+    excluded: list[Json]
+
+    def allows(self, area: str | None) -> bool:
+        if area is None:
+            return not self.is_required
+        return area not in self.excluded and (self.among is None or area in self.among)
+
+
 class Ending(NamedTuple):
-    """The intent and fixed slots of one block of templates."""
+    """What the templates of one block have in common."""
 
     intent: str
     slots: dict[str, Json]
+    reply: str | None = None  # as the file has it, which may be a template for Home Assistant
+    area: AreaRule | None = None
 
 
 class Arc(NamedTuple):
     word: int
     target: int
     filling: int
+    spelling: int = (
+        NONE  # What is written for it, if not the word. "" is for a token's later words.
+    )
 
 
 class Node(NamedTuple):

@@ -5,62 +5,49 @@ pieces from one gap to the next are then joined into a token, and the token is r
 Both graphs are built from the end backwards, so that equal tails become one.
 """
 
-import re
-import unicodedata
-from functools import lru_cache
-from itertools import islice, product
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from odessa_torch.common.errors import OdessaError, excerpt
-from odessa_torch.common.text import normalise
+from odessa_torch.language.grammar import Grammar
 from odessa_torch.language.sentences.limits import MOST_LETTERS, MOST_WORDS, Budget
-from odessa_torch.language.sentences.parts import NONE, Arc, Node, Numbering
-from odessa_torch.language.spoken import spoken
+from odessa_torch.language.sentences.parts import DIGITS, NONE, Arc, Node, Numbering
+from odessa_torch.language.sentences.tokens import GLUE, UNSPACED, ways_to_say
 
 GAP = " "
-AFTER_NUMBER = "\0"  # Marks text that is written against a number, such as the "th" of {day}th.
 KEYWORD = "\0keyword"  # The need for one of a block's required keywords
 
-_MOST_WAYS = 32
-_ENDINGS_OF_DIGITS = {AFTER_NUMBER + ending for ending in ("st", "nd", "rd", "th", "s")}
 _TOO_LONG = f"it passes the limit of {MOST_WORDS} words. Shorten it."
+
+Needs = frozenset[str]
+"""What a sentence must still do to be valid, such as supply some required context."""
 
 
 class Text(NamedTuple):
-    text: str  # GAP, or text without spaces
+    text: str  # GAP, or a part of a token
     then: int
     filling: int = NONE
-    meets: frozenset[str] = frozenset()  # The needs, such as required context, that this meets
+    meets: Needs = frozenset()
 
 
 class Choice(NamedTuple):
     options: tuple[int, ...]  # The earlier is preferred.
 
 
-Piece = Text | Choice | None  # None ends a sentence.
+@dataclass(frozen=True, eq=False)
+class Words:
+    """Words that need no reading out: the numbers of a range, or a wildcard."""
+
+    acceptor: Grammar
+    then: int
+    first: int  # the filling of the first word
+    more: int = NONE  # and of the others
+    has_digits: bool = False  # whether they are written as digits
 
 
-@lru_cache(maxsize=1 << 14)
-def ways_to_say(token: str) -> tuple[tuple[str, ...], ...]:
-    """No way for what can only be written, and one empty way for punctuation."""
-    if len(token) > MOST_LETTERS:
-        raise OdessaError(f"{excerpt(token)} passes the limit of {MOST_LETTERS} letters. Split it.")
-    if token in _ENDINGS_OF_DIGITS:
-        return ()
-    if token.startswith(AFTER_NUMBER):
-        token = token[1:].lstrip("-")
-    token = normalise(token).replace("\u2019", "'")
-    if " " in token:  # Punctuation stood between words, as in "on,please".
-        together = islice(product(*map(ways_to_say, token.split())), _MOST_WAYS)
-        return tuple(sum(parts, ()) for parts in together)
-    if (ways := spoken(token)) != [[token]]:
-        return tuple(map(tuple, ways))
-    kinds = [unicodedata.category(character)[0] for character in token]
-    inside = [index for index, kind in enumerate(kinds) if kind in "LMN"]
-    if not inside:
-        return () if "S" in kinds else ((),)
-    word = token[inside[0] : inside[-1] + 1]
-    return ((word + "." if re.fullmatch(r"(\w\.)+\w", word) else word,),)
+Piece = Text | Choice | Words | None  # None ends a sentence.
 
 
 class WordGraph:
@@ -69,93 +56,134 @@ class WordGraph:
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
         self.words: Numbering[str] = Numbering()
+        self.spellings: Numbering[str] = Numbering()
         self.nodes: Numbering[Node] = Numbering()
         self.lengths: list[int] = []  # The most words that can follow each node
+
+    def arc(self, word: str, target: int, filling: int, written: str | None = None) -> Arc:
+        spelling = NONE if written is None else self.spellings(written)
+        return Arc(self.words(word), target, filling, spelling)
 
     def add(self, arcs: list[Arc], ending: int = NONE) -> int:
         self.budget.spend(1 + len(arcs))
         number = self.nodes(Node(tuple(dict.fromkeys(arcs)), ending))
         if number == len(self.lengths):
-            self.lengths.append(max((self.lengths[arc.target] + 1 for arc in arcs), default=0))
+            self.lengths.append(1 + max([self.lengths[arc.target] for arc in arcs], default=-1))
             if self.lengths[number] > MOST_WORDS:
                 raise OdessaError(_TOO_LONG)
         return number
 
 
 class Joiner:
-    """Turns the pieces of one block of templates into nodes of `graph`."""
+    """Turns the pieces of one block of templates into nodes of `graph`.
+
+    `endings` has the ending of a sentence for each set of needs that it may leave unmet.
+    """
 
     def __init__(
-        self, pieces: list[Piece], graph: WordGraph, ending: int, keywords: set[str], language: str
+        self,
+        pieces: list[Piece],
+        graph: WordGraph,
+        endings: Mapping[Needs, int],
+        keywords: set[str],
+        language: str,
     ) -> None:
-        self.pieces, self.graph, self.ending = pieces, graph, ending
+        self.pieces, self.graph, self.endings = pieces, graph, endings
         self.keywords, self.language = keywords, language
-        self.done: dict[tuple[int, frozenset[str]], int | None] = {}
+        self.done: dict[tuple[int, Needs, str], int | None] = {}
 
-    def node(self, start: int, needs: frozenset[str] = frozenset(), depth: int = 0) -> int | None:
-        """The node for what can be said from piece `start` that meets all `needs`, if anything."""
-        if (start, needs) not in self.done:
+    def node(
+        self, start: int, needs: Needs = frozenset(), depth: int = 0, glue: str = ""
+    ) -> int | None:
+        """The node for what can be said from piece `start` that meets its `needs`, if anything."""
+        if (key := (start, needs, glue)) not in self.done:
             if depth > MOST_WORDS:
                 raise OdessaError(_TOO_LONG)
-            arcs, can_end = self.arcs(start, needs, depth)
-            ending = self.ending if can_end else NONE
-            self.done[start, needs] = self.graph.add(arcs, ending) if arcs or can_end else None
-        return self.done[start, needs]
+            arcs, ending = self.arcs(start, needs, depth, glue)
+            self.done[key] = self.graph.add(arcs, ending) if arcs or ending != NONE else None
+        return self.done[key]
 
-    def arcs(self, start: int, needs: frozenset[str], depth: int) -> tuple[list[Arc], bool]:
+    def arcs(self, start: int, needs: Needs, depth: int, glue: str) -> tuple[list[Arc], int]:
         """Walk to the end of each next token, preferred options first."""
         arcs: list[Arc] = []
-        can_end, seen = False, set()
-        stack = [(start, "", NONE, needs)]
+        ending, seen = NONE, set()
+        stack = [(start, glue, NONE, needs)]
         while stack:
             if (step := stack.pop()) in seen:
                 continue
             seen.add(step)
             at, token, filling, needs = step
             self.graph.budget.spend(1 + len(token) // 100)
-            piece = self.pieces[at]
+            piece, is_begun = self.pieces[at], token not in ("", GLUE)
             if piece is None:
-                can_end = can_end or not needs
+                ending = self.endings.get(needs, NONE) if ending == NONE else ending
             elif isinstance(piece, Choice):
                 self.graph.budget.spend(len(piece.options))
                 stack += [(option, token, filling, needs) for option in reversed(piece.options)]
-            elif piece.text != GAP:
-                if NONE != filling != piece.filling != NONE:
-                    raise OdessaError("two lists meet in one word. Put a space between them.")
+            elif isinstance(piece, Words) and not is_begun:
+                arcs += self.insert(piece, token, needs, depth)
+            elif isinstance(piece, Text) and _goes_on(token, filling, piece):
                 filling = max(filling, piece.filling)
                 stack.append((piece.then, token + piece.text, filling, needs - piece.meets))
             else:
-                self.graph.budget.spend(2 + len(token) // 4)
-                for words in ways_to_say(token):
+                is_gap = isinstance(piece, Text) and piece.text == GAP
+                then, glue = (piece.then, "") if is_gap else (at, GLUE)
+                for words in self.ways(token) if is_begun else [()]:
                     if words:
-                        arcs += self.say(token, words, filling, piece.then, needs, depth)
+                        arcs += self.say(token, words, filling, (then, glue), needs, depth)
                     else:
-                        stack.append((piece.then, "", NONE, needs))
-        return arcs, can_end
+                        stack.append((then, glue, NONE, needs))
+        return arcs, ending
+
+    def ways(self, token: str) -> tuple[tuple[str, ...], ...]:
+        self.graph.budget.spend(2 + len(token) // 4)
+        if len(token) > MOST_LETTERS and not UNSPACED.search(token):
+            raise OdessaError(
+                f"{excerpt(token)} passes the limit of {MOST_LETTERS} letters. Split it."
+            )
+        return ways_to_say(token, self.language)
 
     def say(
         self,
         token: str,
         words: tuple[str, ...],
         filling: int,
-        then: int,
-        needs: frozenset[str],
+        after: tuple[int, str],
+        needs: Needs,
         depth: int,
     ) -> list[Arc]:
-        if not token.isalpha() and spoken(token) != [[token]]:
-            require_english(self.language, excerpt(token.lstrip(AFTER_NUMBER)))
-        if needs and not self.keywords.isdisjoint((token, *words)):
+        if needs and not self.keywords.isdisjoint((token.lower(), *words)):
             needs -= {KEYWORD}
-        if (target := self.node(then, needs, depth + 1)) is None:
+        if (target := self.node(after[0], needs, depth + 1, after[1])) is None:
             return []
         for word in reversed(words[1:]):
-            target = self.graph.add([Arc(self.graph.words(word), target, filling)])
-        return [Arc(self.graph.words(words[0]), target, filling)]
+            target = self.graph.add([self.graph.arc(word, target, filling, "")])
+        return [self.graph.arc(words[0], target, filling, None if token == words[0] else token)]
+
+    def insert(self, piece: Words, glue: str, needs: Needs, depth: int) -> list[Arc]:
+        """Leaving the acceptor comes after a node's own arcs, so the longest number wins."""
+        graph, acceptor = self.graph, piece.acceptor
+        if (after := self.node(piece.then, needs, depth + 1, GLUE)) is None:
+            return []
+        graph.budget.spend(2 * len(acceptor.arcs))
+        leaving: dict[int, list[Arc]] = defaultdict(list)
+        nodes: dict[int, int] = {}
+        for source, target, label, _ in reversed(acceptor.arcs):
+            if target not in nodes:
+                then, ending = graph.nodes.items[after] if target in acceptor.finals else ((), NONE)
+                nodes[target] = graph.add([*reversed(leaving[target]), *then], ending)
+            word = acceptor.words[label]
+            if source:
+                arc = graph.arc(word, nodes[target], piece.more, "" if piece.has_digits else word)
+            else:
+                written = glue + (DIGITS if piece.has_digits else word)
+                arc = graph.arc(word, nodes[target], piece.first, written)
+            leaving[source].append(arc)
+        return leaving[0][::-1]
 
 
-def require_english(language: str, what: str) -> None:
-    if re.split("[-_]", language.lower())[0] != "en":
-        raise OdessaError(
-            f"{what} can only be read out in English, and the language is {excerpt(language)}. "
-            "Write the words themselves, in a list with in and out."
-        )
+def _goes_on(token: str, filling: int, piece: Text) -> bool:
+    """A token also ends without a gap: where two lists meet, and in a script that has no spaces."""
+    if piece.text == GAP or NONE != filling != piece.filling != NONE:
+        return False
+    return token.isascii() or not UNSPACED.match(token[-1])

@@ -1,16 +1,18 @@
-"""Ranges of numbers, as acceptors of their English words."""
+"""Ranges of numbers, as acceptors of their words and digits."""
 
 from decimal import Decimal
 from typing import NamedTuple, Self
 
 from odessa_torch.common.errors import OdessaError, excerpt
+from odessa_torch.language.codes import ENGLISH
 from odessa_torch.language.grammar import Grammar
 from odessa_torch.language.numbers import LARGEST, number_words
 from odessa_torch.language.sentences.acceptor import State, add_sequence, minimise
 from odessa_torch.language.sentences.document import Entry
-from odessa_torch.language.sentences.limits import MOST_NUMBERS, Budget
+from odessa_torch.language.sentences.limits import MOST_NUMBERS, Budget, UnusableError
 from odessa_torch.language.sentences.parts import Json, Numbering
 from odessa_torch.language.sentences.table import LARGEST_MULTIPLIER
+from odessa_torch.language.sentences.tokens import characters
 
 _KEYS = ("from", "to", "step", "multiplier", "fractions", "type", "digits", "words")
 _PARTS = {None: 1, "halves": 2, "tenths": 10}
@@ -22,9 +24,11 @@ class Range(NamedTuple):
     step: int = 1
     parts: int = 1  # Each whole number also stands for the halves or tenths above it.
     multiplier: float = 1
+    language: str = ENGLISH
+    has_digits: bool = True  # whether Home Assistant takes digits for it
 
     @classmethod
-    def read(cls, entry: Entry) -> Self:
+    def read(cls, entry: Entry, language: str) -> Self:
         entry.fields((*_KEYS, "words_language"))
         start, stop = _number(entry, "from"), _number(entry, "to")
         step, multiplier = _number(entry, "step", 1), _number(entry, "multiplier", 1)
@@ -40,26 +44,34 @@ class Range(NamedTuple):
             raise entry.error(
                 f"the multiplier passes the limit of {LARGEST_MULTIPLIER:,}. Lower it."
             )
-        return cls(int(start), int(stop), int(step), _PARTS[fractions], multiplier)
+        language = entry["words_language"].text() or language
+        has_digits = entry["digits"].value() is not False
+        return cls(
+            int(start), int(stop), int(step), _PARTS[fractions], multiplier, language, has_digits
+        )
 
-    def acceptor(self, budget: Budget) -> Grammar:
+    def acceptor(self, budget: Budget) -> tuple[Grammar, dict[str, str]]:
+        """And the digits that each of its sentences stands for."""
         name = f"the range from {excerpt(self.start)} to {excerpt(self.stop)}"
         if self.start > self.stop or self.step < 1:
             raise OdessaError(f"{name} is empty. Put the smaller first, and use a positive step.")
         if ((self.stop - self.start) // self.step + 1) * self.parts > MOST_NUMBERS:
-            raise OdessaError(
+            raise UnusableError(
                 f"{name} passes the limit of {MOST_NUMBERS:,} numbers. Narrow it or give it a step."
             )
         if max(-self.start, self.stop) > LARGEST:
             raise OdessaError(f"{name} passes the limit of {LARGEST:,}. Use a multiplier.")
         states: Numbering[State] = Numbering()
-        starts = []
+        digits: dict[str, str] = {}
         for whole in range(self.start, self.stop + 1, self.step):
             for part in range(self.parts):
-                for words in number_words(whole + Decimal(part) / self.parts):
-                    budget.spend(len(words))
-                    starts.append(add_sequence(states, words))
-        return minimise(states.items, starts, budget)
+                number = whole + Decimal(part) / self.parts
+                said = map(characters, number_words(number, self.language))
+                for text in (*map(" ".join, said), f"{number}", f"{number}".replace(".", ",")):
+                    budget.spend(2 + len(text) // 5)
+                    digits.setdefault(text, f"{number}")
+        starts = [add_sequence(states, text.split()) for text in digits if text]
+        return minimise(states.items, starts, budget), digits
 
 
 def _number(entry: Entry, key: str, default: Json = None) -> float:

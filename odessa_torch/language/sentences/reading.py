@@ -1,92 +1,93 @@
-"""From Home Assistant's custom-sentences files to one `Sentences`."""
+"""From templates in Home Assistant's format to one `Sentences`."""
 
-from collections.abc import Sequence
 from itertools import chain, islice, product
-from pathlib import Path
 
 from odessa_torch.common.errors import OdessaError, excerpt
+from odessa_torch.common.progress import log
+from odessa_torch.language.codes import is_english
 from odessa_torch.language.sentences.automaton import Sentences
-from odessa_torch.language.sentences.context import read_context
-from odessa_torch.language.sentences.document import Entry, merge, read_documents
+from odessa_torch.language.sentences.built_in import BUILT_IN
+from odessa_torch.language.sentences.document import Entry
 from odessa_torch.language.sentences.library import Library
-from odessa_torch.language.sentences.limits import Budget
-from odessa_torch.language.sentences.parts import NONE, Arc, Ending, Node, Numbering
-from odessa_torch.language.sentences.pieces import ways_to_say
+from odessa_torch.language.sentences.limits import (
+    STEPS_A_BUILT_IN,
+    STEPS_A_TEMPLATE,
+    TooLargeError,
+    UnusableError,
+)
+from odessa_torch.language.sentences.parts import NONE, Arc, Node
+from odessa_torch.language.sentences.sources import HOME, Sources
 from odessa_torch.language.sentences.templates import TemplateBlock
+from odessa_torch.language.sentences.tokens import ways_to_say
 from odessa_torch.language.spoken import MOST_WAYS
 
-_FILE_KEYS = ("language", "intents", "lists", "expansion_rules", "skip_words")
-_BLOCK_KEYS = (
-    *("sentences", "slots", "lists", "expansion_rules"),
-    *("requires_context", "excludes_context", "required_keywords"),
-)
 
-
-def compile_files(paths: Sequence[Path]) -> Sentences:
-    if not paths:
-        raise OdessaError("No file of sentences was given. Name a YAML file or a folder.")
-    names = ", ".join(map(str, paths))
-    files = read_documents(paths)
-    for file in files:
-        file.fields(_FILE_KEYS)
-    languages = {file.path: file["language"].text() or "en" for file in files}
-    document = merge(files)
-    library, endings, starts = Library(document), list[Ending](), []
-    for intent, entry in document["intents"].fields().items():
-        for data in _blocks(intent, entry):
-            block = TemplateBlock(data, len(endings), languages[data.path], library)
-            endings.append(Ending(intent, read_context(data["slots"])))
-            starts += [_compile(sentence, intent, block) for sentence in data["sentences"].items()]
+def compile_sources(sources: Sources, earlier: Sentences | None = None) -> Sentences:
+    """A sentence that Home Assistant takes, but that nobody could say, is left out and named."""
+    library, starts, left_out = Library(sources), [], []
+    for intent, entry in sources.blocks:
+        block = TemplateBlock(entry, intent, library)
+        for sentence in entry["sentences"].items():
+            text = sentence.text()
+            library.budget.allow(STEPS_A_BUILT_IN if entry.path == BUILT_IN else STEPS_A_TEMPLATE)
+            try:
+                starts.append(block.compile(sentence))
+            except OdessaError as error:
+                place = f"{sentence.place}, intent {excerpt(intent)}, sentence {excerpt(text, 100)}"
+                cause = str(error).removeprefix(f"{sentence.place}: ")
+                is_mendable = sentence.path not in (BUILT_IN, HOME)  # by editing a file
+                if isinstance(error, TooLargeError) or (
+                    is_mendable and not isinstance(error, UnusableError)
+                ):
+                    raise OdessaError(f"{place}: {cause}") from None
+                if sentence.path != BUILT_IN:
+                    left_out.append((place, cause))
     if not starts:
-        raise OdessaError(f'{names}: no sentences. Add some under "intents".')
+        place, cause = [*left_out, (sources.name, 'no sentences. Add some under "intents".')][0]
+        raise OdessaError(f"{place}: {cause}")
+    for place, cause in left_out:
+        log.warning("%s is left out: %s", place, cause)
     try:
+        skip_words = _skip_words(sources.skip_words, library)
+        if earlier:
+            starts.append(_add(earlier, library))
+            skip_words += earlier.skip_words
         arcs = [arc for start in starts for arc in library.graph.nodes.items[start].arcs]
-        skip_words = _skip_words(document, library.budget)
-        sentences = _gather(library, library.graph.add(arcs), endings, skip_words)
-        sentences.grammar()
+        sentences = _gather(library, library.graph.add(arcs), tuple(dict.fromkeys(skip_words)))
+        if is_english(sentences.language):  # The HMMs will search them, so they must fit.
+            sentences.grammar()
     except OdessaError as error:
-        raise OdessaError(f"{names}: {error}") from None
+        raise OdessaError(f"{sources.name}: {error}") from None
     return sentences
 
 
-def _blocks(intent: str, entry: Entry) -> list[Entry]:
-    blocks = entry["data"].items()
-    for block in blocks:
-        block.fields(_BLOCK_KEYS)
-        if "" in block["slots"].fields():
-            raise block["slots"].error("a slot has no name. Give it one.")
-    empty = [block for block in blocks if not block["sentences"].items()] if blocks else [entry]
-    if empty or not intent:
-        raise (empty or [entry])[0].error(
-            f"the intent {excerpt(intent)} needs a name and sentences, in the form "
-            'Name: {data: [{sentences: ["turn on the light"]}]}.'
-        )
-    return blocks
-
-
-def _compile(sentence: Entry, intent: str, block: TemplateBlock) -> int:
-    text = sentence.text()
-    try:
-        return block.compile(sentence)
-    except OdessaError as error:
-        cause = str(error).removeprefix(f"{sentence.place}: ")
-        raise OdessaError(
-            f"{sentence.place}, intent {excerpt(intent)}, sentence {excerpt(text, 100)}: {cause}"
-        ) from None
-
-
-def _skip_words(document: Entry, budget: Budget) -> tuple[str, ...]:
+def _skip_words(items: list[Entry], library: Library) -> list[str]:
     phrases = []
-    for item in document["skip_words"].items():
-        budget.spend(10 * len(item.text()))
-        ways = product(*map(ways_to_say, item.text().split()))
+    for item in items:
+        library.budget.spend(10 * len(item.text()))
+        ways = product(*(ways_to_say(token, library.language) for token in item.text().split()))
         phrases += [" ".join(chain(*way)) for way in islice(ways, MOST_WAYS)]
-    return tuple(dict.fromkeys(filter(None, phrases)))
+    return [*filter(None, phrases)]
 
 
-def _gather(
-    library: Library, start: int, endings: list[Ending], skip_words: tuple[str, ...]
-) -> Sentences:
+def _add(sentences: Sentences, library: Library) -> int:
+    """Copy compiled sentences into the graph, and give the node at which they start."""
+    graph, nodes, first_ending = library.graph, dict[int, int](), len(library.endings)
+    library.endings += sentences.endings
+    library.numbers |= sentences.numbers
+    library.budget.allow(library.budget.limit + 100 * sum(len(n.arcs) for n in sentences.nodes))
+    fillings = {NONE: NONE} | {i: library.number(x) for i, x in enumerate(sentences.fillings)}
+    spellings = {NONE: None} | dict(enumerate(sentences.spellings))
+    for index, (arcs, ending) in reversed(list(enumerate(sentences.nodes))):
+        copies = [
+            graph.arc(sentences.labels[word], nodes[target], fillings[filling], spellings[spelling])
+            for word, target, filling, spelling in arcs
+        ]
+        nodes[index] = graph.add(copies, NONE if ending == NONE else first_ending + ending)
+    return nodes[0]
+
+
+def _gather(library: Library, start: int, skip_words: tuple[str, ...]) -> Sentences:
     """Keep what can be reached from `start`, numbered so that arcs lead forward from node 0."""
     graph, reached = library.graph, {start}
     for index in range(start, -1, -1):
@@ -96,12 +97,26 @@ def _gather(
     kept = [graph.nodes.items[old] for old in order]
     words = sorted({graph.words.items[arc.word] for node in kept for arc in node.arcs})
     labels = {graph.words(word): label for label, word in enumerate(words)}
-    used: Numbering[int] = Numbering()
+    fillings = _renumbered({arc.filling for node in kept for arc in node.arcs})
+    spellings = _renumbered({arc.spelling for node in kept for arc in node.arcs})
+    endings = _renumbered({node.ending for node in kept})
 
     def renumber(arc: Arc) -> Arc:
-        filling = NONE if arc.filling == NONE else used(arc.filling)
-        return Arc(labels[arc.word], order[arc.target], filling)
+        word, target, filling, spelling = arc
+        return Arc(labels[word], order[target], fillings[filling], spellings[spelling])
 
-    nodes = tuple(Node(tuple(map(renumber, node.arcs)), node.ending) for node in kept)
-    fillings = tuple(library.fillings.items[index] for index in used.items)
-    return Sentences(tuple(words), skip_words, nodes, fillings, tuple(endings))
+    return Sentences(
+        tuple(words),
+        skip_words,
+        tuple(Node(tuple(map(renumber, node.arcs)), endings[node.ending]) for node in kept),
+        tuple(library.fillings.items[old] for old in fillings if old != NONE),
+        tuple(library.endings[old] for old in endings if old != NONE),
+        tuple(graph.spellings.items[old] for old in spellings if old != NONE),
+        library.numbers,
+        library.language,
+    )
+
+
+def _renumbered(used: set[int]) -> dict[int, int]:
+    """New numbers without gaps, in the old order. NONE stays NONE."""
+    return {old: new for new, old in enumerate(sorted(used | {NONE}), NONE)}

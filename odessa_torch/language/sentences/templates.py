@@ -1,6 +1,7 @@
 """Lays out the templates of one block, with their rules and lists, as a graph of pieces."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from hassil.expression import (
@@ -14,38 +15,38 @@ from hassil.expression import (
 )
 
 from odessa_torch.common.errors import OdessaError, excerpt, suggest
-from odessa_torch.language.sentences.context import Conditions
+from odessa_torch.language.grammar import sentence as one_sentence
+from odessa_torch.language.sentences.built_in import BUILT_IN, HOME_LISTS
+from odessa_torch.language.sentences.context import Conditions, read_context
 from odessa_torch.language.sentences.document import Entry
 from odessa_torch.language.sentences.library import Library, Value
-from odessa_torch.language.sentences.limits import MOST_NESTING
+from odessa_torch.language.sentences.limits import (
+    MOST_LETTERS,
+    MOST_NESTING,
+    TooLargeError,
+    UnusableError,
+)
 from odessa_torch.language.sentences.parts import (
     MORE,
     NONE,
     NUMBER,
     VALUE,
+    WILDCARD,
+    Ending,
     Filling,
     Json,
     Numbering,
 )
-from odessa_torch.language.sentences.pieces import (
-    AFTER_NUMBER,
-    GAP,
-    Choice,
-    Joiner,
-    Piece,
-    Text,
-    require_english,
-)
+from odessa_torch.language.sentences.pieces import GAP, Choice, Joiner, Needs, Piece, Text, Words
 from odessa_torch.language.sentences.ranges import Range
-
-_BUILT_IN = ("name", "area", "floor")
+from odessa_torch.language.sentences.tokens import ways_to_say
 
 
 class _Tag(NamedTuple):
     """What the pieces of a list's value carry."""
 
     filling: int = NONE
-    meets: frozenset[str] = frozenset()
+    meets: Needs = frozenset()
 
 
 _PLAIN = _Tag()
@@ -55,34 +56,42 @@ _IN_A_LIST = _Tag(filling=0)  # For pieces of which only the text is read
 class TemplateBlock:
     """Templates that share an ending, conditions, and rules and lists of their own."""
 
-    def __init__(self, entry: Entry, ending: int, language: str, library: Library) -> None:
-        self.library, self.language, self.budget = library, language, library.budget
+    def __init__(self, entry: Entry, intent: str, library: Library) -> None:
+        self.entry, self.library, self.budget = entry, library, library.budget
         self.rules = library.rules.new_child(entry["expansion_rules"].fields())
         self.lists = library.lists.new_child(entry["lists"].fields())
         self.conditions = Conditions(entry)
         self.pieces: Numbering[Piece] = Numbering()
         self.end = self.pieces(Text(GAP, self.pieces(None)))
+        slots, reply, endings = read_context(entry["slots"]), library.reply(intent, entry), {}
+        for unmet, rule in self.conditions.area_rules().items():
+            endings[unmet] = len(library.endings)
+            library.endings.append(Ending(intent, slots, reply, rule))
         keywords = self.conditions.keywords
-        self.joiner = Joiner(self.pieces.items, library.graph, ending, keywords, language)
+        self.joiner = Joiner(self.pieces.items, library.graph, endings, keywords, library.language)
         self.laid: dict[tuple[int, int, _Tag], int] = {}
+        self.options: dict[tuple[int, str | None], list[tuple[Expression | str, _Tag]]] = {}
+        self.lack = ""  # Why a list has no values, which may be why a sentence cannot be said
         self.open_rules: list[str] = []
         self.depth = 0
 
     def compile(self, sentence: Entry) -> int:
         """The node of the word graph at which `sentence` starts."""
+        self.open_rules, self.depth = [], 0
         start = self.lay(self.library.parse(sentence), self.end, _PLAIN)
         node = self.joiner.node(start, self.conditions.needs)
-        if node is None and self.conditions.any:
-            raise OdessaError(
+        if node is not None and self.library.graph.nodes.items[node].arcs:
+            return node
+        if node is None and self.conditions.any and not self.lack:
+            raise UnusableError(
                 "no way to say it meets the block's requires_context, excludes_context and "
-                "required_keywords. Context can only come from the values of a list here, so give "
-                "them a context or remove the condition."
+                "required_keywords. Context can only come from the values of a list, or be the "
+                "area that it is said in."
             )
-        if node is None or not self.library.graph.nodes.items[node].arcs:
-            raise OdessaError(
-                "it cannot be said. Write symbols as words, and ordinals as a list with in and out."
-            )
-        return node
+        raise UnusableError(
+            self.lack
+            or "it cannot be said. Write symbols as words, and ordinals as a list with in and out."
+        )
 
     def lay(self, expression: Expression, then: int, tag: _Tag) -> int:
         """The piece at which `expression` starts, when piece `then` follows it."""
@@ -124,9 +133,9 @@ class TemplateBlock:
         return options[0] if len(options) == 1 else self.pieces(Choice(tuple(options)))
 
     def lay_text(self, text: str, then: int, tag: _Tag) -> int:
-        for part in reversed(re.findall(r"\S+|\s+", text)):
+        for part in reversed(_parts(text, self.library.language, is_value=tag != _PLAIN)):
             self.budget.spend(2)
-            then = self.gap(then) if part.isspace() else self.pieces(Text(part.lower(), then, *tag))
+            then = self.gap(then) if part == GAP else self.pieces(Text(part, then, *tag))
         return then
 
     def gap(self, then: int) -> int:
@@ -148,8 +157,15 @@ class TemplateBlock:
         return starts[-1]
 
     def lay_rule(self, name: str, then: int, tag: _Tag) -> int:
+        if name not in self.rules and name in HOME_LISTS:
+            template = f"{'[<the>] ' * ('the' in self.rules)}{{{name}}}"
+            self.library.warn(
+                self.entry,
+                f"Home Assistant no longer has the rule <{name}>. It is read here as {template}.",
+            )
+            self.rules[name] = Entry.of(template, BUILT_IN)
         if name not in self.rules:
-            raise OdessaError(
+            raise UnusableError(
                 f"the rule {excerpt(f'<{name}>')} is not defined. Add it under expansion_rules. "
                 f"{suggest(name, self.rules)}".strip()
             )
@@ -165,40 +181,61 @@ class TemplateBlock:
         return start
 
     def lay_list(self, reference: ListReference, then: int) -> int:
-        name, slot = reference.list_name, reference.slot_name
+        name, slot, language = reference.list_name, reference.slot_name, self.library.language
         if not slot:
             raise OdessaError(f"{{{name}:}} names no slot. Write it as {{{name}:slot}}.")
         if name not in self.lists:
             if inline := reference.get_inline_range():
-                return self.lay_range(Range(*inline), slot, then)
-            raise OdessaError(_undefined_list(name, suggest(name, self.lists)))
-        entry = self.lists[name]
+                return self.lay_range(Range(*inline, language=language), slot, then)
+            if name not in HOME_LISTS:
+                own = self.lists.keys() - self.lists.maps[-1].keys()  # The last are built in.
+                raise UnusableError(_undefined_list(name, suggest(name, own or self.lists)))
+            self.lack = (
+                f"the list {{{name}}} is not defined. Home Assistant fills it from your home; "
+                "without --home-assistant, add it under lists."
+            )
+            return self.choose([])
+        entry, kept = self.lists[name], None if reference.is_capture else slot
         fields = entry.fields(("values", "range", "wildcard"))
         if "values" in fields:
-            values = self.library.values(entry["values"])
-            return self.lay_values(values, None if reference.is_capture else slot, then)
+            options = self.options_of(name, entry["values"], kept)
+            return self.choose([self.lay_value(said, then, tag) for said, tag in options])
         if "range" in fields:
-            language = entry["range"]["words_language"].text()
-            return self.lay_range(Range.read(entry["range"]), slot, then, language)
+            return self.lay_range(Range.read(entry["range"], language), slot, then)
         if entry["wildcard"].value():
-            raise OdessaError(
-                f"the list {{{name}}} is a wildcard, and only listed words can be recognised. "
-                "Give it values, or remove the sentence."
-            )
+            filling = self.library.number(Filling(WILDCARD, kept, None, {}))
+            return self.pieces(Words(one_sentence([f"{{{slot}}}"]), then, filling))
         raise entry.error(f'the list {{{name}}} needs "values" or "range". Add one.')
 
-    def lay_values(self, values: list[Value], slot: str | None, then: int) -> int:
-        options = []
-        for value in values:
-            self.budget.spend(3)
-            if not self.conditions.allow(value.context):
-                continue
-            for said, out in self.outputs(value):
-                filling = Filling(VALUE, slot, out, self.conditions.implied(value.context))
-                tag = _Tag(self.library.number(filling), self.conditions.met(value.context))
-                self.check(value, said, tag)
-                options.append(self.lay_value(said, then, tag))
-        return self.choose(options)
+    def options_of(
+        self, name: str, entry: Entry, slot: str | None
+    ) -> list[tuple[Expression | str, _Tag]]:
+        """The values of a list that this block allows, and that can be said."""
+        if (key := (id(entry), slot)) not in self.options:
+            values, options = self.library.values(entry), []
+            if not values:
+                self.lack = f"the list {{{name}}} has no values. Add some."
+            for value in values:
+                self.budget.spend(3)
+                if self.conditions.allow(value.context) and self.can_say(value):
+                    meets, implied = self.meets(name, value), self.conditions.implied(value.context)
+                    for said, out in self.outputs(value):
+                        filling = self.library.number(Filling(VALUE, slot, out, implied))
+                        options.append((said, _Tag(filling, meets)))
+            self.options[key] = options
+        return self.options[key]
+
+    def meets(self, name: str, value: Value) -> Needs:
+        """Home Assistant knows each name's domain. Where a file gives none, any fits."""
+        met = self.conditions.met(value.context)
+        if self.entry.path != BUILT_IN or name != "name" or "domain" in value.context:
+            return met
+        self.library.warn(
+            value.entry,
+            "a name without a domain fits the sentences of every kind of device. "
+            "Give each one a context, such as {domain: light}.",
+        )
+        return met | {"domain"}
 
     def lay_value(self, said: Expression | str, then: int, tag: _Tag) -> int:
         return (
@@ -218,45 +255,64 @@ class TemplateBlock:
                 texts.append(" ".join(text.split()))
             elif isinstance(piece, Choice):
                 stack += [(option, text) for option in reversed(piece.options)]
-            else:
+            elif isinstance(piece, Text):
                 stack.append((piece.then, text + piece.text))
-        return [(text, text) for text in texts]
+        return [(text, text.lower()) for text in texts]
 
-    def check(self, value: Value, said: Expression | str, tag: _Tag) -> None:
+    def can_say(self, value: Value) -> bool:
         """Only a word can fill a slot, so every way to say a value must have one."""
-        if isinstance(said, str) and said.isascii() and said[:1].isalpha():
-            return
-        node = self.joiner.node(self.lay_value(said, self.end, tag))
-        if node is None or self.library.graph.nodes.items[node].ending != NONE:
-            raise value.entry.error(
-                "this value has no word to say, or all its words are optional. Give it a word, and "
-                "use the block's slots for a default."
+        said = value.said
+        if isinstance(said, str) and said[:1].isalpha() and len(said) < MOST_LETTERS:
+            return True
+        depth, rules = self.depth, [*self.open_rules]
+        try:
+            node = self.joiner.node(self.lay_value(said, self.end, _IN_A_LIST))
+            if node is not None and self.library.graph.nodes.items[node].ending == NONE:
+                return True
+            problem = (
+                "it has no word to say, or all its words are optional. Give it a word, and use "
+                "the block's slots for a default."
             )
+        except TooLargeError:
+            raise
+        except OdessaError as error:
+            problem, self.depth, self.open_rules = str(error), depth, rules
+        entry = value.entry["in"] if isinstance(value.entry.content, dict) else value.entry
+        self.lack = f"the value {excerpt(entry.text())} is left out: {problem}"
+        self.library.warn(entry, self.lack)
+        return False
 
-    def lay_range(self, numbers: Range, slot: str, then: int, language: str = "") -> int:
-        require_english(language or self.language, f"the range {{{slot}}}")
+    def lay_range(self, numbers: Range, slot: str, then: int) -> int:
         acceptor = self.library.acceptor(numbers)
-        self.budget.spend(4 * len(acceptor.arcs))
         first, more = (
             self.library.number(Filling(kind, slot, numbers.multiplier, {}))
             for kind in (NUMBER, MORE)
         )
-        is_glued = self.gap(then) != then
-        leave = self.pieces(Text(AFTER_NUMBER, then)) if is_glued else then
-        # A node's options are read backwards, so ending the number is the last: the longest wins.
-        options = {node: [leave] for node in acceptor.finals}
-        for source, target, label, _ in reversed(acceptor.arcs):
-            self.budget.spend(len(options[target]) // 4)
-            after = self.gap(self.choose(options[target][::-1]))
-            word = Text(acceptor.words[label], after, more if source else first)
-            options.setdefault(source, []).append(self.pieces(word))
-        return self.gap(self.choose(options[0][::-1]))
+        return self.pieces(Words(acceptor, then, first, more, numbers.has_digits))
+
+
+@lru_cache(maxsize=1 << 12)
+def _parts(text: str, language: str, is_value: bool) -> list[str]:
+    """The tokens and gaps of `text`. What is not said joins a neighbour, so that it is written.
+
+    That is punctuation, and in a list's value also a symbol, such as the tree of "🎄 lights".
+    """
+    silent = [((),), ()] if is_value else [((),)]
+    tokens: list[str] = []
+    was_silent = False
+    for token in text.split():
+        is_silent = not token.isalpha() and ways_to_say(token, language) in silent
+        if tokens and (is_silent or was_silent):
+            tokens[-1] += f" {token}"
+        else:
+            tokens.append(token)
+        was_silent = is_silent and (was_silent or tokens[-1] == token)
+    spaced = [part for token in tokens for part in (token, GAP)]
+    return [GAP] * text[:1].isspace() + (spaced if text[-1:].isspace() else spaced[:-1])
 
 
 def _undefined_list(name: str, suggestion: str) -> str:
     problem = f"the list {excerpt(f'{{{name}}}')} is not defined."
-    if name in _BUILT_IN:
-        return f"{problem} Home Assistant fills it from your home; here, add it under lists."
     if re.fullmatch(r"-?\d+\.\.-?\d+(,\d+)?", name):
         return f"{problem} An inline range needs a slot and no sign, as in {{0..100:level}}."
     return f"{problem} Add it under lists. {suggestion}".strip()

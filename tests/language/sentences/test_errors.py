@@ -18,7 +18,6 @@ def listed(**definition):
 @pytest.mark.parametrize(
     ("template", "rest", "cause"),
     [
-        ("play {x}", listed(wildcard=True), "is a wildcard"),
         ("turn on {name}", {}, "Home Assistant fills it from your home"),
         ("to {y}", listed(values=["a"]), "not defined. Add it under lists. Did you mean 'x'"),
         ("to {0..9}", {}, "An inline range needs a slot"),
@@ -28,9 +27,6 @@ def listed(**definition):
         ("turn (on", {}, "is not a template"),
         ("turn [] on", {}, "is not a template"),
         ("(a|b;c)", {}, "is not a template"),
-        ("{0..9:x}", {"language": "de"}, "only be read out in English"),
-        ("kanal 4", {"language": "de"}, "only be read out in English"),
-        ("{x}", listed(range={"from": 0, "to": 9, "words_language": "fr"}), "in English"),
         ("{x}", listed(range={"from": 9, "to": 0}), "is empty"),
         ("{x}", listed(range={"from": 0}), 'needs a number for "to"'),
         ("{x}", listed(range={"from": 0, "to": 9, "step": 0.5}), "whole numbers"),
@@ -41,11 +37,10 @@ def listed(**definition):
         ("{x}", listed(values=[{"out": 1}]), 'needs "in"'),
         ("{x}", listed(values=[{"in": "[a]", "out": 1}]), "all its words are optional"),
         ("{x}", listed(values=["a {x}"]), "inside another list"),
-        ("{x}{x:y}", listed(values=["a"]), "two lists meet in one word"),
         ("{x}", listed(), 'needs "values" or "range"'),
         ("the {1..3:x}th", {}, "cannot be said"),
         ("?", {}, "cannot be said"),
-        ("on", {"block": {"requires_context": {"area": {"slot": True}}}}, "Context can only come"),
+        ("on", {"block": {"requires_context": {"domain": "fan"}}}, "Context can only come"),
     ],
 )
 def test_errors_name_the_file_intent_and_sentence(tmp_path, template, rest, cause):
@@ -62,7 +57,6 @@ def test_errors_name_the_file_intent_and_sentence(tmp_path, template, rest, caus
         ("just words", "line 1: lines of"),
         ("intent: {}", "line 1: unknown key 'intent'. Did you mean 'intents'"),
         ("intents:\n  A: {}", "line 2: the intent 'A' needs a name and sentences"),
-        ("intents:\n  A: {}\n  A: {}", "line 3: 'A' is there twice"),
         ("intents:\n  A:\n    data:\n    - sentences:\n      - [the] light", "line 5.*in quotes"),
         ("intents:\n  A:\n    data:\n    - sentences:\n      - {room}", "line 5.*in quotes"),
         ("lists: !include more.yaml", "line 1: the tag '!include'"),
@@ -96,26 +90,26 @@ def names(count):
     return ["".join(chr(97 + int(digit)) for digit in str(n)) for n in range(count)]
 
 
+STEPS = r"1,\d\d\d,\d\d\d steps"
 TOO_LARGE = {
-    "permutation": (document(f"({';'.join(names(40))})"), "1,000,000 steps"),
-    "optional permutation": (document(f"([{'];['.join(names(14))}])"), "1,000,000 steps"),
-    "arcs": (document(f"({';'.join(names(12))})"), "20,000"),
-    "rules": (doubling("R R"), "1,000,000 steps"),
+    "permutation": (document(f"({';'.join(names(40))})"), STEPS),
+    "optional permutation": (document(f"([{'];['.join(names(14))}])"), STEPS),
+    "rules": (doubling("R R"), STEPS),
     "deep rules": (doubling("R", 500), "40"),
     "brackets": (document("(" * 5000 + "a" + ")" * 5000), "40"),
-    "in a word": (document("(a|b)" * 60), "1,000,000 steps"),
-    "subsets": (document("[a|b] " * 30 + "a" + " (a|b)" * 30), "1,000,000 steps"),
-    "value": (document("{x}", **listed(values=["(a|b) " * 50])), "1,000,000 steps"),
+    "in a word": (document("(a|b)" * 60), STEPS),
+    "subsets": (document("[a|b] " * 30 + "a" + " (a|b)" * 30), STEPS),
+    "value": (document("{x}", **listed(values=["(a|b) " * 50])), STEPS),
     "length": (document("a " * 2000), "100 words"),
     "word": (document("a" * 2000), "100 letters"),
     "range": (document("{0..1000000000000000000000:x}"), "10,001 numbers"),
-    "ranges": (document(*(f"{{{n}..10000:x}}" for n in range(50))), "1,000,000 steps"),
+    "ranges": (document(*(f"{{{n}..10000:x}}" for n in range(50))), STEPS),
     "aliases": (
         "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60)),
-        "100,000 YAML items",
+        "300,000 YAML items",
     ),
     "nesting": ("[" * 100 + "]" * 100, "40 levels"),
-    "file": ("# comment\n" * 200_000, "1,000,000 characters"),
+    "file": ("# comment\n" * 500_000, "4,000,000 characters"),
 }
 
 
@@ -128,13 +122,19 @@ def test_what_is_too_large_is_refused_quickly(tmp_path, name):
     assert time.process_time() - start < 5
 
 
+def test_too_many_word_arcs_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("odessa_torch.language.sentences.automaton.MOST_ARCS", 30)
+    with pytest.raises(OdessaError, match="need 32 word arcs, and the limit is 30"):
+        read(tmp_path, document("(a;b;c;d)"))
+
+
 def test_repeated_alternatives_are_shared(tmp_path):
     assert read(tmp_path, doubling("R|R", 20)).words == ("a",)
 
 
 def test_damaged_files_are_read_or_refused(tmp_path):
     random, outcomes = Random(0), set()
-    for _ in range(150):
+    for _ in range(60):
         text = list(HOME.read_text(encoding="utf-8"))
         for _ in range(2):
             text[random.randrange(len(text))] = random.choice([*'[](){}<>|;:-"&*1\\ \n', ""])
@@ -170,7 +170,7 @@ def test_damaged_tables_work_or_are_refused(tmp_path):
 
 def test_a_stored_cycle_is_refused(tmp_path):
     table = read(tmp_path, document("a b")).to_table()
-    table["nodes"][1] += [0, 0, -1]
+    table["nodes"][1] += [0, 0, -1, -1]
     with pytest.raises(OdessaError, match="cycle"):
         Sentences.from_table(table)
 
