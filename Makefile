@@ -4,7 +4,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := checkpoints/demo/odessa.safetensors
 
-.PHONY: demo test lint
+# Home Assistant gets an environment of its own, and a network that has only the loopback.
+HASS_PYTHON ?= python3.14
+HASS_VENV ?= $(VENV)/home-assistant
+ISOLATED := HASS=$(abspath $(HASS_VENV))/bin/hass unshare -rn sh -c 'ip link set lo up && exec "$$@"' -
+
+.PHONY: demo test test-home-assistant benchmark-home-assistant lint
 
 demo: $(VENV)/.installed
 	$(BIN)/python train.py --config configs/odessa.toml --out $(DEMO)
@@ -12,6 +17,12 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest
+
+test-home-assistant: $(VENV)/.installed-dev $(HASS_VENV)/.installed
+	$(ISOLATED) $(BIN)/python -m pytest tests/home_assistant/against_a_real_one.py
+
+benchmark-home-assistant: $(VENV)/.installed-dev $(HASS_VENV)/.installed
+	$(ISOLATED) $(BIN)/python -m benchmarks.real_home $(PARTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -29,3 +40,9 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(HASS_VENV)/.installed: benchmarks/real_home/install.py
+	$(HASS_PYTHON) -m venv $(HASS_VENV)
+	$(HASS_VENV)/bin/python -m pip install --quiet "homeassistant==2026.12.*"
+	$(HASS_VENV)/bin/python -P benchmarks/real_home/install.py
+	touch $@

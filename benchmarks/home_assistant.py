@@ -11,7 +11,8 @@ from wyoming.ping import Ping, Pong
 from wyoming.wake import Detect, Detection
 
 from benchmarks.sessions import Heard, Listener
-from odessa_torch.assistant.server import Service, serve
+from odessa_torch.assistant.server import serve
+from odessa_torch.assistant.service import Service
 from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.model import Model
 from odessa_torch.recognition.judge import Judge

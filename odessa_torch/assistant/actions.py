@@ -9,7 +9,7 @@ import re
 import subprocess
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -22,6 +22,10 @@ from odessa_torch.common.settings import load_toml, within
 from odessa_torch.common.spelling import as_written, find_phrase, normalise
 from odessa_torch.language.sentences import Sentences
 
+TOKEN_VARIABLE = "ODESSA_HA_TOKEN"
+"""Holds the token for Home Assistant, which no action inherits."""
+
+_REPLY = "\0reply"  # the key of the action for replies, which no phrase or intent can be
 _STANDARD_ERROR = 2
 _SLOT = re.compile(r"(?<!\$)\{([^\s{}\"']+)\}")
 
@@ -35,7 +39,8 @@ class Action:
 
 @dataclass(frozen=True)
 class _ActionsFile:
-    actions: dict[str, Action]
+    actions: dict[str, Action] = field(default_factory=dict)
+    reply: Action | None = None
 
 
 def load_actions(
@@ -47,9 +52,12 @@ def load_actions(
     """
     actions: dict[str, Action] = {}
     intents = sentences.intents if sentences else ()
-    for key, action in load_toml(_ActionsFile, path).actions.items():
+    file = load_toml(_ActionsFile, path)
+    if not (file.actions or file.reply):
+        log.warning('%s: holds no actions. Add one, such as [actions."play music"].', path)
+    for key, action in file.actions.items():
         text = key if key in intents else find_phrase(key, phrases)
-        if sentences and text is None and sentences.meaning(normalise(key).split()):
+        if sentences and text is None and sentences.read(normalise(key)):
             text = normalise(key)
         if text is None:
             text, kinds = as_written(key), "phrase or intent" if intents else "phrase"
@@ -57,14 +65,22 @@ def load_actions(
             raise OdessaError(f"{path}: the model has no {kinds} {text!r}. {hint}")
         if sentences and text in intents:
             _check_slots(action, sentences.slot_names(text), f"{path}: the action for {text!r}")
-        if not action.run or not action.run[0] or any("\0" in part for part in action.run):
-            raise OdessaError(f'{path}: give {text!r} a program, such as run = ["mpc", "play"].')
         if text in actions:
             log.warning("%s: %r has two actions, and only the last runs. Remove one.", path, text)
-        actions[text] = replace(action, run=resolve(action.run, path.parent))
-        if fault := fault_of(actions[text].run[0], path.parent):
-            log.warning("%s: the action for %r will fail: %s", path, text, fault)
+        actions[text] = _resolved(action, text, path)
+    if file.reply:
+        _check_slots(file.reply, ["reply"], f"{path}: the action for the reply")
+        actions[_REPLY] = _resolved(replace(file.reply, speaks=True), "reply", path)
     return actions
+
+
+def _resolved(action: Action, text: str, path: Path) -> Action:
+    if not action.run or not action.run[0] or any("\0" in part for part in action.run):
+        raise OdessaError(f'{path}: give {text!r} a program, such as run = ["mpc", "play"].')
+    action = replace(action, run=resolve(action.run, path.parent))
+    if fault := fault_of(action.run[0], path.parent):
+        log.warning("%s: the action for %r will fail: %s", path, text, fault)
+    return action
 
 
 def _check_slots(action: Action, slots: Sequence[str], place: str) -> None:
@@ -133,23 +149,34 @@ class ActionRunner:
         speaking = self._speaking if only_speaking else self._running.values()
         return any(watcher.is_alive() for watcher in speaking)
 
-    def start(self, text: str, intent: str | None = None, slots: Mapping[str, object] = {}) -> None:
-        """An action for the very words comes before one for their intent."""
-        if (action := self._actions.get(text)) is not None:
-            command = list(action.run)
-        elif (action := self._actions.get(intent or "")) is not None:
-            command = _filled(action.run, slots)
-        else:
-            return
+    def start(
+        self,
+        text: str,
+        intent: str | None = None,
+        slots: Mapping[str, object] = {},
+        reply: str | None = None,
+    ) -> None:
+        """An action for the very words comes before one for their intent. A reply has its own."""
         told: dict[str, object] = {"ODESSA_TEXT": text, "ODESSA_INTENT": intent or ""}
-        told["ODESSA_SLOTS"] = dict(slots)
+        told |= {"ODESSA_SLOTS": dict(slots), "ODESSA_REPLY": reply or ""}
         told |= {_variable(name): value for name, value in slots.items()}
+        if (action := self._actions.get(text)) is not None:
+            self._run(text, action, list(action.run), told)
+        elif (action := self._actions.get(intent or "")) is not None:
+            self._run(text, action, _filled(action.run, slots), told)
+        if reply and (action := self._actions.get(_REPLY)) is not None:
+            self._run("reply", action, _filled(action.run, {"reply": reply}), told)
+
+    def _run(
+        self, text: str, action: Action, command: list[str], told: Mapping[str, object]
+    ) -> None:
+        inherited = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
         try:
             process = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
                 stdout=_STANDARD_ERROR,  # to keep ours parseable
-                env=os.environ | {name: _as_text(value) for name, value in told.items()},
+                env=inherited | {name: _as_text(value) for name, value in told.items()},
                 start_new_session=True,
             )
         except OSError as error:

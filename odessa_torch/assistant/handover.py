@@ -2,10 +2,14 @@
 
 Home Assistant passes on only the audio that comes after it has read a detection. A command in the
 same breath has begun by then, so the server keeps that beginning and puts it back.
+
+All its satellites come from one host, and nothing says which connections belong together. One
+room's audio must never be put before another's, so in doubt none is.
 """
 
 import time
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +20,15 @@ _LONGEST: Seconds = 5.0
 _PROBE = 320  # samples that must be equal, for two stretches to be the same audio
 
 
-@dataclass
+@dataclass(eq=False)
 class Handover:
     """The audio of a wake word and what followed it. The word ends `wake_end` into it."""
 
     parts: list[Samples]
     wake_end: Seconds
     made: float = field(default_factory=time.monotonic)
+    is_alone: bool = True  # No other stream of its host was waiting at the same time.
+    is_claimed: bool = False
 
     @property
     def after_wake(self) -> Seconds:
@@ -34,32 +40,57 @@ class Handover:
 
     def before(self, audio: Samples) -> Samples:
         """What was kept, up to the place where `audio` repeats it, if it does."""
+        return np.concatenate(self.parts)[: self.overlap(audio)]
+
+    def overlap(self, audio: Samples) -> int | None:
+        """The sample of what was kept at which `audio` begins, if the two share some sound."""
         kept, first = np.concatenate(self.parts), int((audio != 0).argmax())
         probe = audio[first : first + _PROBE]
         for start in np.flatnonzero(kept == probe[0]).tolist():
             shared = kept[start : start + _PROBE]
-            if len(shared) >= _PROBE // 4 and np.array_equal(shared, probe[: len(shared)]):
-                return kept[: max(start - first, 0)]
-        return kept
+            is_equal = len(shared) >= _PROBE // 4 and np.array_equal(shared, probe[: len(shared)])
+            if is_equal and np.ptp(shared):
+                return max(start - first, 0)
+        return None
+
+
+class Claim(NamedTuple):
+    """The detections that a transcription may belong to, as they stood when it began."""
+
+    recent: list[Handover]
+    lone: Handover | None
+
+    def choose(self, audio: Samples) -> Handover | None:
+        overlapping = [one for one in self.recent if len(audio) and one.overlap(audio) is not None]
+        return overlapping[0] if len(overlapping) == 1 else self.lone
 
 
 class Handovers:
-    """The latest detection of each host, until it is claimed or stale."""
+    """The detections of each host, until they are stale."""
 
     def __init__(self) -> None:
-        self._waiting: dict[str, Handover] = {}
+        self._recent: dict[Handover, str] = {}  # with their hosts
 
     def offer(self, host: str, handover: Handover) -> None:
-        self._waiting = {key: one for key, one in self._waiting.items() if _is_fresh(one)}
-        self._waiting[host] = handover
+        for other in self._of(host):
+            if not other.is_claimed:
+                other.is_alone = handover.is_alone = False
+        self._recent[handover] = host
 
-    def withdraw(self, host: str, handover: Handover) -> None:
-        if self._waiting.get(host) is handover:
-            del self._waiting[host]
+    def withdraw(self, handover: Handover | None) -> None:
+        if handover:
+            self._recent.pop(handover, None)
 
-    def claim(self, host: str) -> Handover | None:
-        handover = self._waiting.pop(host, None)
-        return handover if handover and _is_fresh(handover) else None
+    def claim(self, host: str) -> Claim:
+        recent = self._of(host)
+        lone = next((one for one in recent if one.is_alone and not one.is_claimed), None)
+        if lone:
+            lone.is_claimed = True
+        return Claim(recent, lone)
+
+    def _of(self, host: str) -> list[Handover]:
+        self._recent = {one: own for one, own in self._recent.items() if _is_fresh(one)}
+        return [one for one, own in self._recent.items() if own == host]
 
 
 def _is_fresh(handover: Handover) -> bool:

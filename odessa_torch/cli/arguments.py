@@ -4,7 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable, Sequence
 from itertools import takewhile
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from odessa_torch.common.locations import RECIPES
 from odessa_torch.common.text import normalise
@@ -36,10 +36,9 @@ def build_parser() -> ArgumentParser:
                 "--device", default="auto", help="auto (default), cpu, cuda[:N] or mps"
             )
 
-    judging = (_model, _sensitivity, _polite, _verbose)
-    command(
-        "listen", "Wait for the wake word, then take a command.", *judging, _wake, _json, _listen
-    )
+    judging = (_model, _sensitivity, _polite, _area, _verbose)
+    live = (*judging, _wake, _home_assistant)
+    command("listen", "Wait for the wake word, then take a command.", *live, _json, _listen)
     teaching = (_enroll, _out, _wake, _polite, _mic)
     command("enroll", "Record your own phrases and train on them.", *teaching, aliases=["enrol"])
     command("wrong", "Teach it that its last wake or command was a mistake.", _wrong)
@@ -61,7 +60,7 @@ def build_parser() -> ArgumentParser:
         _json,
         computes=False,
     )
-    command("serve", "Serve Home Assistant over the Wyoming protocol.", *judging, _wake, _serve)
+    command("serve", "Serve Home Assistant over the Wyoming protocol.", *live, _serve)
     return parser
 
 
@@ -161,8 +160,9 @@ def _train(parser: ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="PATH",
-        help="files or folders of Home Assistant's custom sentences",
+        help="files or folders of Home Assistant's custom sentences, or home-assistant for its own",
     )
+    parser.add_argument("--language", metavar="CODE", help="that of the sentences, such as de")
     parser.add_argument("--data", type=Path, metavar="PATH", help=_DATA_HELP)
     parser.add_argument(
         "--base",
@@ -242,7 +242,44 @@ def _serve(parser: ArgumentParser) -> None:
         "--host", default="127.0.0.1", help="(default 127.0.0.1: this computer only)"
     )
     parser.add_argument("--port", type=_within(0, 65_535), default=10_400, help="(default 10400)")
-    parser.add_argument("--language", default="en", help="the language to announce (default en)")
+    parser.add_argument(
+        "--zeroconf",
+        nargs="?",
+        const="odessa",
+        metavar="NAME",
+        help="announce itself, so that Home Assistant finds it",
+    )
+    parser.add_argument(
+        "--max-connections", type=_within(1, 10_000), default=100, metavar="N", help="(default 100)"
+    )
+    parser.add_argument(
+        "--idle-timeout",
+        type=_within(0.1, 1e9),
+        default=600.0,
+        metavar="SECONDS",
+        help="after which a silent client is dropped (default 600)",
+    )
+
+
+def _home_assistant(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("Home Assistant").add_argument
+    add("--home-assistant", metavar="URL", help="take the sentences from this home")
+    add(
+        "--token-file",
+        type=Path,
+        metavar="FILE",
+        help="holds its token (default: $ODESSA_HA_TOKEN)",
+    )
+    add("--ca-file", type=Path, metavar="FILE", help="your own certificate, or its authority's")
+    add("--language", metavar="CODE", help="(default: the home's, else the model's, else en)")
+    add("--lexicon", type=Path, metavar="FILE", help="pronunciations of names, a word a line")
+    several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
+    add("--sentences", type=Path, metavar="PATH", help="your own files or folders", **several)
+    add("--exclude-domain", metavar="DOMAIN", help="leave these out, such as lock", **several)
+
+
+def _area(parser: ArgumentParser) -> None:
+    parser.add_argument("--area", metavar="NAME", help="the room that commands are said in")
 
 
 _DATA_HELP = "a manifest, or a folder that is labelled or has transcripts"

@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -16,6 +16,7 @@ from odessa_torch.assistant.history import History
 from odessa_torch.audio.files import stream_file, stream_raw
 from odessa_torch.audio.microphone import list_microphones, open_microphone
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
+from odessa_torch.cli.home import open_link
 from odessa_torch.cli.overrides import listening_judge
 from odessa_torch.cli.terminal import meaning, meter, say, say_json, status
 from odessa_torch.common.progress import log
@@ -31,6 +32,8 @@ def run(arguments: Namespace) -> int:
         return 0
     torch.set_num_threads(1)  # Segments are small: more threads would only spin.
     judge, path = listening_judge(arguments)
+    link = open_link(arguments, judge, path)
+    judge = link.judge if link else judge
     model, actions = judge.scorer.model, {}
     dialogue = Dialogue(judge, arguments.timeout, arguments.pause, arguments.follow_up)
     if arguments.actions:
@@ -38,7 +41,9 @@ def run(arguments: Namespace) -> int:
     with ExitStack() as stack:
         stack.callback(status, "")
         runner = stack.enter_context(ActionRunner(actions))
-        reporter = _Reporter(arguments, dialogue, runner, path)
+        if link:
+            stack.enter_context(link.following(lambda: setattr(dialogue, "judge", link.judge)))
+        reporter = _Reporter(arguments, dialogue, runner, path, link.send if link else reply_to)
         is_live, deaf_until = arguments.input in (None, "-"), 0.0
         for chunk in _source(arguments, next(iter(judge.wakes)), stack):
             # With no wake word to guard it, a follow-up waits for any action, which may talk.
@@ -66,31 +71,32 @@ class _Reporter:
     """Prints each event, and sets off all that follows from it."""
 
     def __init__(
-        self, arguments: Namespace, dialogue: Dialogue, runner: ActionRunner, model: Path
+        self,
+        arguments: Namespace,
+        dialogue: Dialogue,
+        runner: ActionRunner,
+        model: Path,
+        answer: Callable[[str], str | None],
     ) -> None:
-        self._arguments, self._dialogue, self._runner, self._model = (
-            arguments,
-            dialogue,
-            runner,
-            model,
-        )
+        self._arguments, self._dialogue, self._runner = arguments, dialogue, runner
+        self._model, self._answer = model, answer
         sounds = {"wake": arguments.wake_sound, "rejected": arguments.reject_sound}
         self._chimes, self._last_end = Chimes(arguments.chime, sounds), 0.0
 
     def report(self, events: Iterable[Event]) -> None:
         for event in events:
-            self._print(event)
+            reply = self._answer(event.written or "") if event.event == "command" else None
+            self._print(event, reply)
             self._chimes.ring(event.event)
             if event.text:
-                self._runner.start(event.text, event.intent, event.slots)
+                self._runner.start(event.text, event.intent, event.slots, reply)
                 if most := self._arguments.keep:
                     history = History.own()
                     history.add(event, self._dialogue.buffer, self._last_end, self._model, most)
                 self._last_end = event.end
 
-    def _print(self, event: Event) -> None:
+    def _print(self, event: Event, reply: str | None) -> None:
         text = event.text or ""
-        reply = reply_to(text) if event.event == "command" else None
         if self._arguments.json:
             say_json(asdict(event) | ({"reply": reply} if reply else {}))
         else:

@@ -34,4 +34,6 @@ def listening_judge(arguments: Namespace) -> tuple[Judge, Path]:
     device, path = choose_device(arguments.device), choose_model(arguments.model, is_listening=True)
     model = load_model(path).to(device).with_polite(arguments.polite)
     wakes = choose_wakes(model, arguments.wake)
-    return Judge(PhraseScorer(model), wakes, arguments.sensitivity), path
+    return Judge(
+        PhraseScorer(model), wakes, arguments.sensitivity, area=arguments.area or None
+    ), path

@@ -15,6 +15,7 @@ def run(arguments: Namespace) -> int:
         device=arguments.device,
         sensitivity=arguments.sensitivity,
         polite=arguments.polite,
+        area=arguments.area,
     )
     results = recognizer.recognize_files(arguments.audio, closed=arguments.closed)
     status = 0
@@ -27,7 +28,16 @@ def run(arguments: Namespace) -> int:
             continue
         log.debug("%s: %s", path, describe(result).strip())
         if arguments.json:
-            fields = ("text", "score", "intent", "slots", "confidence")
+            fields = (
+                "text",
+                "score",
+                "intent",
+                "slots",
+                "confidence",
+                "written",
+                "nearest",
+                "reason",
+            )
             say_json({"path": path} | {name: getattr(result, name) for name in fields})
         else:
             say(

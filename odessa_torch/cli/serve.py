@@ -3,11 +3,13 @@
 import asyncio
 import ipaddress
 import signal
+import socket
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import torch
 
+from odessa_torch.cli.home import open_link
 from odessa_torch.cli.overrides import listening_judge
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import log
@@ -15,27 +17,61 @@ from odessa_torch.common.progress import log
 
 def run(arguments: Namespace) -> int:
     try:
-        from odessa_torch.assistant.server import Service, serve
+        from odessa_torch.assistant.server import Limits, serve
+        from odessa_torch.assistant.service import Service
     except ImportError:
         raise OdessaError(
             "serve needs an optional package. Install it: pip install wyoming"
         ) from None
     torch.set_num_threads(1)
-    judge = listening_judge(arguments)[0]
+    judge, path = listening_judge(arguments)
+    service, link = Service(judge, arguments.language), open_link(arguments, judge, path)
+    limits = Limits(arguments.max_connections, arguments.idle_timeout)
     with suppress(ValueError):
         if not ipaddress.ip_address(arguments.host).is_loopback:
             log.warning("Wyoming has no passwords: anyone who can reach this port can use it.")
+        elif arguments.zeroconf:
+            log.warning("only this computer can reach what is announced. Give --host 0.0.0.0.")
 
-    def on_ready(port: int) -> None:
-        log.info("Serving on %s:%d. Ctrl-C stops.", arguments.host, port)
+    def use_home() -> None:
+        assert link is not None
+        service.judge, service.waking = link.judge, link.plain
+        service.areas = link.home.device_areas | link.home.satellite_areas
 
     async def until_stopped() -> None:
+        loop, announcing = asyncio.get_running_loop(), []
+
+        def on_ready(port: int) -> None:
+            log.info("Serving on %s:%d. Ctrl-C stops.", arguments.host, port)
+            if arguments.zeroconf:
+                announcing.append(
+                    loop.create_task(announce(arguments.zeroconf, arguments.host, port))
+                )
+
+        serving = loop.create_task(serve(service, arguments.host, arguments.port, on_ready, limits))
         # An exception from a signal handler is lost if it lands in one of the loop's callbacks.
-        service, loop = Service(judge, arguments.language), asyncio.get_running_loop()
-        serving = loop.create_task(serve(service, arguments.host, arguments.port, on_ready))
         signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(serving.cancel))
         with suppress(asyncio.CancelledError):
             await serving
 
-    asyncio.run(until_stopped())
+    with ExitStack() as stack:
+        if link:
+            use_home()
+            stack.enter_context(link.following(use_home))
+        asyncio.run(until_stopped())
     return 0
+
+
+async def announce(name: str, host: str, port: int) -> None:
+    """Failing to is no reason to stop serving."""
+    try:
+        from wyoming.zeroconf import HomeAssistantZeroconf
+
+        address = None if host in ("", "0.0.0.0", "::") else socket.gethostbyname(host)
+        announcer = HomeAssistantZeroconf(port, name, address)
+        await announcer.register_server()
+    except Exception as error:  # zeroconf's own errors cannot be named where it is missing.
+        log.warning("cannot announce itself (%r). Add it in Home Assistant by hand.", error)
+    else:
+        log.info("Announced by zeroconf as %s at %s.", name, announcer.host)
+        await asyncio.Event().wait()

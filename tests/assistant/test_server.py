@@ -90,7 +90,7 @@ def test_bad_clients_do_not_stop_it(port):
         b'{"type": "x", "payload_length": 9}\n1',
     ):
         asyncio.run(send(data))
-    assert asyncio.run(ask(port, AudioChunk(RATE, 2, 1, b"odd"))).type == "error"
+    assert asyncio.run(ask(port, AudioChunk(RATE, 5, 1, b"wide!"))).type == "error"
     assert asyncio.run(ask(port, Describe())).type == "info"
 
 

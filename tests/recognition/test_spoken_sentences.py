@@ -11,7 +11,7 @@ import torch
 from benchmarks.voices import speak
 from odessa_torch import OdessaError, load
 from odessa_torch.assistant.actions import load_actions
-from odessa_torch.assistant.server import Service
+from odessa_torch.assistant.service import Service
 from odessa_torch.checkpoint import load_model
 from odessa_torch.hmm.graphs.graph import NO_WORD
 from odessa_torch.hmm.recursions.n_best import NBestSearch
@@ -131,7 +131,7 @@ def test_evaluate_accepts_another_wording_of_the_same_meaning(odessa, home_model
 def test_the_server_gives_the_meaning_too(home_model):
     service = Service(Judge(PhraseScorer(load_model(home_model)), ["odessa"]))
     transcript = service.transcript(say(DIM), None)
-    assert (transcript.text, transcript.context["slots"]) == (DIM, DIMMED)
+    assert (transcript.text, transcript.context["slots"]) == (DIM.replace("forty", "40"), DIMMED)
     assert {entity.name: entity.value for entity in service.intent(DIM).entities} == DIMMED
 
 
