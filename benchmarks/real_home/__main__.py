@@ -88,7 +88,10 @@ def large(folder: Path, size: int = 1_000) -> None:
 
         table(f"{size:,} entities", "")
         row("Ready; in processor time", f"{server.ready:.1f} s; {busy:.1f} s")
+        before, _ = server.cost()
         row("Right", share(sum(map(is_right, COMMANDS)), len(COMMANDS)))
+        each = (server.cost()[0] - before) / len(COMMANDS)
+        row("Odessa's processor time for an answer", f"{each:.2f} s")
         row("An answer: median; longest", f"{np.median(times):.2f} s; {max(times):.2f} s")
         times.clear()
         began = time.monotonic()

@@ -110,11 +110,11 @@ COMMANDS = [
 
 
 def large_house(size: int) -> list[Thing]:
-    """THINGS, and more up to `size`."""
+    """THINGS, and more up to `size`. Those are in no area, so COMMANDS do the same."""
     places = "corner window desk shelf door wall floor table cabinet mirror north south".split()  # noqa: SIM905
     kinds = (*_IN_EVERY_ROOM, ("switch", "speaker"))
     more = [
-        Thing(domain, f"{area} {place} {what}", area)
+        Thing(domain, f"{area} {place} {what}", "")
         for place, area, (domain, what) in product(places, AREAS, kinds)
     ]
     return [*THINGS, *more][:size]

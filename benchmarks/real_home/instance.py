@@ -212,6 +212,7 @@ class HomeAssistant:
                 update
                 | {"entity_id": self.ids[name], "area_id": areas[area], "aliases": [None, *aliases]}
                 for _, name, area, aliases, _ in self.things
+                if area
             ]
         )
         exposed = {"entity_ids": [*self.ids.values()], "should_expose": True}

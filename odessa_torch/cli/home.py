@@ -19,7 +19,8 @@ _ITS_FLAGS = ("token_file", "ca_file", "sentences", "lexicon", "exclude_domain")
 def open_link(arguments: Namespace, judge: Judge, path: Path) -> "Link | None":
     """None without --home-assistant. `path` is the file of the judge's model."""
     if arguments.home_assistant is None:
-        if given := next((flag for flag in _ITS_FLAGS if getattr(arguments, flag)), None):
+        flags = (*_ITS_FLAGS, "language") if arguments.command == "listen" else _ITS_FLAGS
+        if given := next((flag for flag in flags if getattr(arguments, flag)), None):
             raise OdessaError(f"--{given.replace('_', '-')} needs --home-assistant URL.")
         return None
     try:
