@@ -140,7 +140,11 @@ def test_changes_are_followed_across_a_restart(hass, monkeypatch):
     with Follower(access, first_home(access), homes.put):
         hass.exposed = ["lock.front"]
         assert homes.get(timeout=30).entities[0].names == ("Front door",)
+        hass.exposed = ["lock.front", "light.desk"]
+        assert len(homes.get(timeout=30).entities) == 2
+        assert len(hass.tokens) == 2  # It stays connected.
         hass.stop()
+        hass.exposed = ["lock.front"]
         hass.entries["lock.front"] = entry("Gate")
         hass.start()
         assert homes.get(timeout=30).entities[0].names == ("Gate",)

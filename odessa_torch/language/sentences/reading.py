@@ -35,10 +35,8 @@ def compile_sources(sources: Sources, earlier: Sentences | None = None) -> Sente
             except OdessaError as error:
                 place = f"{sentence.place}, intent {excerpt(intent)}, sentence {excerpt(text, 100)}"
                 cause = str(error).removeprefix(f"{sentence.place}: ")
-                is_mendable = sentence.path not in (BUILT_IN, HOME)  # by editing a file
-                if isinstance(error, TooLargeError) or (
-                    is_mendable and not isinstance(error, UnusableError)
-                ):
+                is_trigger = sentence.path == HOME and not isinstance(error, TooLargeError)
+                if not (is_trigger or isinstance(error, UnusableError)):
                     raise OdessaError(f"{place}: {cause}") from None
                 if sentence.path != BUILT_IN:
                     left_out.append((place, cause))

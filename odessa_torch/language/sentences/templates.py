@@ -21,8 +21,8 @@ from odessa_torch.language.sentences.context import Conditions, read_context
 from odessa_torch.language.sentences.document import Entry
 from odessa_torch.language.sentences.library import Library, Value
 from odessa_torch.language.sentences.limits import (
-    MOST_LETTERS,
     MOST_NESTING,
+    MOST_WORDS,
     TooLargeError,
     UnusableError,
 )
@@ -49,6 +49,7 @@ class _Tag(NamedTuple):
     meets: Needs = frozenset()
 
 
+_LONGEST_VALUE = MOST_WORDS // 2  # in words, to leave room for a sentence around it
 _PLAIN = _Tag()
 _IN_A_LIST = _Tag(filling=0)  # For pieces of which only the text is read
 
@@ -262,11 +263,13 @@ class TemplateBlock:
     def can_say(self, value: Value) -> bool:
         """Only a word can fill a slot, so every way to say a value must have one."""
         said = value.said
-        if isinstance(said, str) and said[:1].isalpha() and len(said) < MOST_LETTERS:
+        if isinstance(said, str) and said[:1].isalpha() and len(said) < _LONGEST_VALUE:
             return True
         depth, rules = self.depth, [*self.open_rules]
         try:
             node = self.joiner.node(self.lay_value(said, self.end, _IN_A_LIST))
+            if node is not None and self.library.graph.lengths[node] > _LONGEST_VALUE:
+                raise OdessaError(f"it passes the limit of {_LONGEST_VALUE} words. Shorten it.")
             if node is not None and self.library.graph.nodes.items[node].ending == NONE:
                 return True
             problem = (

@@ -105,6 +105,34 @@ def test_the_built_in_sentences_take_names_from_a_file(tmp_path, caplog):
     assert "a name without a domain" in caplog.text
 
 
+def test_a_fault_in_a_list_that_only_built_in_sentences_use_is_named(tmp_path):
+    (tmp_path / "names.yaml").write_text("lists:\n  name:\n    values:\n      - {out: kettle}\n")
+    with pytest.raises(OdessaError, match='line 4: a value needs "in"'):
+        read_sentences([Path("home-assistant"), tmp_path / "names.yaml"])
+
+
+def test_no_name_stops_a_home(caplog):
+    odd = [
+        "a " * 99,
+        "x" * 300,
+        "灯" * 99,
+        "9" * 99,
+        "",
+        " ",
+        "\0\1",
+        "%",
+        "{",
+        "-",
+        "a\nb",
+        "²",
+        "ǅ",
+    ]
+    names = [Name(name, name, {"domain": "light"}) for name in [*odd, "lamp"]]
+    sentences = read_sentences([], "en", Vocabulary({"name": names}, []))
+    assert Sentences.from_table(sentences.to_table()).meaning("turn on the lamp")
+    assert "passes the limit of 50 words" in caplog.text
+
+
 def test_a_file_called_home_assistant_is_that_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("home-assistant").write_text(yaml.safe_dump(document("hello")))
