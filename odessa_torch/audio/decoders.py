@@ -1,29 +1,28 @@
-"""Decoding a file block by block: with libsndfile, and with ffmpeg where that fails."""
+"""Decoding a file block by block, with soundfile (libsndfile) and PyAV (FFmpeg)."""
 
 import os
-import shutil
-import struct
-import subprocess
-import tempfile
+import re
 from collections.abc import Iterator
-from itertools import chain
+from contextlib import suppress
+from itertools import chain, groupby
 from pathlib import Path
-from typing import BinaryIO
 
-import numpy as np
 import soundfile
 
-from odessa_torch.audio.containers import TRUNCATED, sound_parts
 from odessa_torch.audio.mixing import at_rate, check_rate, to_mono
-from odessa_torch.audio.mp3 import mp3_states_its_length
+from odessa_torch.audio.parts import TRUNCATED, Part, parts
 from odessa_torch.audio.types import Hertz, Samples, Seconds
 from odessa_torch.common.errors import AudioError, TooLongError
 
+Blocks = Iterator[tuple[Samples, Hertz]]
+
+# WAV, FLAC, AIFF, SPHERE and Ogg. FFmpeg drops the end of a short Vorbis stream, and gives all Opus
+# at 48 kHz, which would hide that a corpus is in the telephone band.
+_FOR_SOUNDFILE = (b"RIFF", b"fLaC", b"FORM", b"NIST", b"OggS")
 _BLOCK = 1 << 17  # frames
 _UNKNOWN_LENGTH = 1 << 62
-
-
-Blocks = Iterator[tuple[Samples, Hertz]]
+_OVERSTATED = re.compile(r"^ *(?:data|SSND) : (\d+) \(should be (\d+)\)", re.MULTILINE)
+_STREAMED = 0x7F000000  # Writers that cannot seek leave 0 or a huge number as the data's size.
 
 
 def decode(path: Path, limit: Seconds = float("inf")) -> Blocks:
@@ -31,14 +30,12 @@ def decode(path: Path, limit: Seconds = float("inf")) -> Blocks:
 
     A file of several streams gives them one after another, with the first's rate and channels.
     """
-    done, layout = 0, None
-    with path.open("rb", buffering=0) as file:
-        for part in sound_parts(file):
-            blocks = _decode_part(part, path if part is file else None, limit)
-            for block, rate in _converted(blocks, *layout) if layout else blocks:
-                done, layout = done + len(block), (rate, block.shape[1])
-                check_length(done / rate, limit)
-                yield block, rate
+    done = 0
+    blocks = chain.from_iterable(_decode_part(part, limit) for part in parts(path))
+    for block, rate in _like_the_first(blocks):
+        done += len(block)
+        check_length(done / rate, limit)
+        yield block, rate
 
 
 def check_length(duration: Seconds, limit: Seconds) -> None:
@@ -46,92 +43,53 @@ def check_length(duration: Seconds, limit: Seconds) -> None:
         raise TooLongError(f"it is longer than the limit of {limit:g} s for a clip. Cut it up")
 
 
+def _like_the_first(blocks: Blocks) -> Blocks:
+    first = None
+    for (rate, channels), run in groupby(blocks, lambda item: (item[1], item[0].shape[1])):
+        check_rate(rate)
+        first = first or (rate, channels)
+        if (rate, channels) == first:
+            yield from run
+        else:
+            mono = at_rate((to_mono(block) for block, _ in run), rate, first[0])
+            yield from ((x[:, None].repeat(first[1], 1), first[0]) for x in mono if len(x))
+
+
 class _Sound(soundfile.SoundFile):
     def seekable(self) -> bool:
-        """soundfile seeks after each read if it can. That is slow, and an MP3 loses frames."""
+        """soundfile seeks after each read if it can, which is slow."""
         return False
 
 
-def _decode_part(part: BinaryIO, path: Path | None, limit: Seconds) -> Blocks:
-    """`path` is given where the part is that whole file."""
-    done, promised = 0, None
-    part.seek(0)
-    try:
-        # libsndfile gets a descriptor of its own, since 1.2.0 closes it when it fails to open.
-        with _Sound(os.dup(part.fileno()) if path else part) as sound:
-            rate, frames = sound.samplerate, sound.frames
-            if frames < _UNKNOWN_LENGTH:
-                check_length(frames / rate, limit)
-                promised = frames
-            while done < frames:
-                block = sound.read(min(_BLOCK, frames - done), "float32", always_2d=True)
-                if not len(block):
-                    break
+def _decode_part(part: Part, limit: Seconds) -> Blocks:
+    """PyAV goes on where soundfile stops, as it does in some real FLAC files that are whole."""
+    done = promised = 0
+    if part.file.read(4) in _FOR_SOUNDFILE:
+        part.file.seek(0)
+        # A descriptor is read faster. It is a copy, since libsndfile may close it on failure.
+        source = os.dup(part.file.fileno()) if part.path else part.file
+        with suppress(soundfile.LibsndfileError), _Sound(source) as sound:
+            promised = _promised_frames(sound)
+            check_length(promised / sound.samplerate, limit)
+            while len(block := sound.read(min(_BLOCK, promised - done), "float32", True)):
                 done += len(block)
-                yield block, rate
-            if promised is None or done >= promised:
-                return
-            if sound.format == "MP3" and not mp3_states_its_length(part):
-                return
-            raise AudioError(TRUNCATED)
-    except soundfile.LibsndfileError:
-        pass
-    for block, rate in _ffmpeg(path, promised) if path else _ffmpeg_on_copy(part, promised):
-        if done < len(block):
-            yield block[done:], rate
-        done = max(0, done - len(block))
+                yield block, sound.samplerate
+        if promised and done == promised:
+            return
+    from odessa_torch.audio import pyav  # It takes 0.1 s and 18 MB, so not before it is needed.
 
-
-def _converted(blocks: Blocks, rate: Hertz, channels: int) -> Blocks:
-    first = next(blocks, None)
-    if first is None:
-        return
-    blocks = chain([first], blocks)
-    if (first[1], first[0].shape[1]) == (rate, channels):
-        yield from blocks
-        return
-    check_rate(first[1])
-    for samples in at_rate((to_mono(block) for block, _ in blocks), first[1], rate):
-        if len(samples):
-            yield samples[:, None].repeat(channels, 1), rate
-
-
-def _ffmpeg_on_copy(part: BinaryIO, promised: int | None) -> Blocks:
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "part")
-        part.seek(0)
-        with copy.open("wb") as file:
-            shutil.copyfileobj(part, file)
-        yield from _ffmpeg(copy, promised)
-
-
-def _ffmpeg(path: Path, promised: int | None) -> Blocks:
-    """Decode through a pipe in the AU format, whose short header gives rate and channels."""
-    program = shutil.which("ffmpeg")
-    if program is None:
-        raise AudioError(
-            "it is damaged, or not WAV, FLAC, MP3, Ogg or Opus. For M4A and WebM, install ffmpeg"
-        )
-    command = [program, "-v", "error", "-nostdin", "-protocol_whitelist", "file"]
-    command += ["-i", f"file:{path.absolute()}", "-vn", "-f", "au", "-c:a", "pcm_f32be", "-"]
-    frames = 0
-    with (
-        tempfile.TemporaryFile() as errors,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as process,
-    ):
-        assert process.stdout is not None
-        if len(header := process.stdout.read(24)) == 24:
-            _, offset, _, _, rate, channels = struct.unpack(">4s5I", header)
-            process.stdout.read(offset - 24)
-            while data := process.stdout.read(_BLOCK * 4 * channels):
-                block = np.frombuffer(data, ">f4").astype(np.float32).reshape(-1, channels)
-                frames += len(block)
-                yield block, rate
-        failed = process.wait() != 0
-        errors.seek(0)
-        complaint = errors.read(1 << 16)
-    cut_short = any(sign in complaint for sign in (b"moov atom", b"prematurely", b"partial file"))
-    if cut_short or (promised is not None and frames < promised):
+    position = 0
+    for block, rate in pyav.decode_part(part):
+        if len(unread := block[max(0, done - position) :]):
+            yield unread, rate
+        position += len(block)
+    if position < promised:
         raise AudioError(TRUNCATED)
-    if failed:
-        raise AudioError("it is damaged, truncated or not audio. Check that it plays")
+
+
+def _promised_frames(sound: soundfile.SoundFile) -> int:
+    """0 if the header does not say. libsndfile notes a truncated file only in its log."""
+    for stated, found in _OVERSTATED.findall(sound.extra_info):
+        if int(found) < int(stated) < _STREAMED:
+            raise AudioError(TRUNCATED)
+    return sound.frames if sound.frames < _UNKNOWN_LENGTH else 0

@@ -1,9 +1,9 @@
 """Files as people have them give the clean file's result, or an error with the cause."""
 
-import shutil
 import struct
 import subprocess
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -12,7 +12,7 @@ import soxr
 import odessa_torch
 from odessa_torch import AudioError
 from odessa_torch.audio import decoders
-from odessa_torch.audio.files import read_clip, stream_file
+from odessa_torch.audio.files import rate_of, read_clip, stream_file
 from odessa_torch.audio.resample import Resampler, resample
 from tests.helpers import DATA, RATE, hiss, needs, take
 
@@ -37,6 +37,9 @@ def convert(target, *options):
         *[("a.wav", "PCM_16", rate) for rate in (8_000, 11_025, 22_050, 44_100, 96_000)],
         ("LOUD.WAV", "PCM_16", RATE),
         ("grüße 音.flac", "PCM_16", RATE),
+        ("a.aiff", "PCM_16", RATE),
+        ("a.nist", "ULAW", RATE),
+        ("a.caf", "PCM_24", RATE),
         ("a.mp3", "MPEG_LAYER_III", 44_100),
         ("a.ogg", "VORBIS", RATE),
         ("b.ogg", "OPUS", 48_000),
@@ -48,7 +51,7 @@ def test_formats_and_rates(recognizer, tmp_path, name, subtype, rate):
 
 
 @needs("ffmpeg")
-@pytest.mark.parametrize("name", ["a.m4a", "a.webm", "a.opus", "a.mp3"])
+@pytest.mark.parametrize("name", ["a.m4a", "a.webm", "a.opus", "a.mp3", "a.aiff"])
 def test_ffmpegs_formats_whole_and_cut(recognizer, tmp_path, name):
     path = convert(tmp_path / name)
     assert recognizer.recognize(path).text == PHRASE
@@ -58,7 +61,7 @@ def test_ffmpegs_formats_whole_and_cut(recognizer, tmp_path, name):
 
 
 @needs("ffmpeg")
-@pytest.mark.parametrize("kind", ["wav", "flac", "mp3", "ogg"])
+@pytest.mark.parametrize("kind", ["wav", "flac", "mp3", "ogg", "aiff", "webm"])
 def test_files_written_to_a_pipe(recognizer, tmp_path, kind):
     source = DATA / "test" / "turn_off_the_lights" / "1.flac"
     command = ["ffmpeg", "-v", "error", "-i", source, "-f", kind, "-"]
@@ -66,8 +69,7 @@ def test_files_written_to_a_pipe(recognizer, tmp_path, kind):
     assert recognizer.recognize(tmp_path / f"a.{kind}").text == PHRASE
 
 
-@needs("ffmpeg")
-def test_ffmpeg_takes_over_where_libsndfile_gives_up(tmp_path, monkeypatch):
+def test_pyav_takes_over_where_libsndfile_gives_up(tmp_path, monkeypatch):
     soundfile.write(tmp_path / "a.flac", hiss(20, 0.1), RATE)
     clean, read = read_clip(tmp_path / "a.flac", RATE), soundfile.SoundFile.read
 
@@ -80,11 +82,23 @@ def test_ffmpeg_takes_over_where_libsndfile_gives_up(tmp_path, monkeypatch):
     assert np.array_equal(read_clip(tmp_path / "a.flac", RATE), clean)
 
 
-def test_without_ffmpeg_the_error_asks_for_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(shutil, "which", lambda name: None)
-    (tmp_path / "a.m4a").write_bytes(b"\0\0\0\x1cftypM4A " * 50)
-    with pytest.raises(AudioError, match="install ffmpeg"):
-        read_clip(tmp_path / "a.m4a", RATE)
+@pytest.mark.parametrize(("name", "codec"), [("a.m4a", "alac"), ("a.mka", "pcm_s16le")])
+def test_other_formats_need_no_program_and_keep_every_sample(tmp_path, monkeypatch, name, codec):
+    monkeypatch.setenv("PATH", "")
+    samples = np.tile(take(PHRASE), 3)
+    pairs = np.round(np.c_[0 * samples, samples] * 32768).astype(np.int16)
+    frame = av.AudioFrame.from_ndarray(pairs.reshape(1, -1), "s16", "stereo")
+    frame.rate = RATE
+    with av.open(tmp_path / name, "w", metadata_encoding="cp1252") as file:
+        file.metadata["title"] = "Grüße"
+        stream = file.add_stream(codec, RATE)
+        file.mux([*stream.encode(frame), *stream.encode()])
+    assert np.array_equal(read_clip(tmp_path / name, RATE), samples)
+
+
+def test_opus_keeps_the_rate_that_it_was_recorded_at(tmp_path):
+    soundfile.write(tmp_path / "a.ogg", hiss(1, 0.1), 8_000, "OPUS")
+    assert rate_of(tmp_path / "a.ogg") == 8_000
 
 
 @pytest.mark.parametrize(

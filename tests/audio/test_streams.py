@@ -3,7 +3,6 @@
 import io
 import os
 import random
-import shutil
 import subprocess
 
 import numpy as np
@@ -12,14 +11,9 @@ import soundfile
 
 import odessa_torch
 from odessa_torch import AudioError
-from odessa_torch.audio import decoders
+from odessa_torch.audio import pyav
 from odessa_torch.audio.files import clip_from_array, read_clip, stream_arrays, stream_file
 from tests.helpers import DATA, RATE, hiss, needs, session, take
-
-
-@pytest.fixture
-def no_ffmpeg(monkeypatch):
-    monkeypatch.setattr(shutil, "which", lambda name: None)
 
 
 def encoded(samples, rate, kind, subtype=None, **options):
@@ -44,7 +38,6 @@ def without_xing(data):
     return data[data.index(data[:2], data.index(b"Xing") + 150) :]
 
 
-@pytest.mark.usefixtures("no_ffmpeg")
 @pytest.mark.parametrize(("rate", "channels"), [(8_000, 1), (22_050, 2), (44_100, 1), (48_000, 2)])
 def test_a_variable_rate_mp3_with_no_header(tmp_path, rate, channels):
     noise = np.random.default_rng(0).normal(0, 0.2, (rate, channels))
@@ -57,9 +50,8 @@ def test_a_variable_rate_mp3_with_no_header(tmp_path, rate, channels):
     assert pitches(found)[3] == 440
 
 
-@pytest.mark.usefixtures("no_ffmpeg")
 def test_an_mp3_has_no_gaps_between_the_blocks_that_it_is_read_in(tmp_path, monkeypatch):
-    monkeypatch.setattr(decoders, "_BLOCK", 4_096)
+    monkeypatch.setattr(pyav, "_FRAMES_A_BLOCK", 4)
     samples = np.tile(take("play music"), 3)
     options = {"bitrate_mode": "VARIABLE", "compression_level": 0.9}
     (tmp_path / "a.mp3").write_bytes(encoded(samples, 44_100, "MP3", **options))
@@ -68,7 +60,6 @@ def test_an_mp3_has_no_gaps_between_the_blocks_that_it_is_read_in(tmp_path, monk
     np.testing.assert_allclose(found[-len(samples) :], whole[-len(samples) :], atol=1e-5)
 
 
-@pytest.mark.usefixtures("no_ffmpeg")
 @pytest.mark.parametrize(("kind", "subtype"), [("OGG", "VORBIS"), ("OGG", "OPUS"), ("MP3", None)])
 @pytest.mark.parametrize(("rate", "channels"), [(RATE, 1), (48_000, 2)])
 def test_files_joined_end_to_end(tmp_path, kind, subtype, rate, channels):
@@ -83,6 +74,32 @@ def test_files_joined_end_to_end(tmp_path, kind, subtype, rate, channels):
         read_clip(tmp_path / "a", RATE)
 
 
+@pytest.mark.parametrize("header", [bytes, without_xing])
+def test_joined_mp3_files_with_tags(tmp_path, header):
+    tag = b"ID3\3\0\0\0\0\x20\0" + random.Random(0).randbytes(4_096)
+    parts = [header(encoded(tone(hertz, 48_000), 48_000, "MP3")) for hertz in (300, 500, 700)]
+    (tmp_path / "a.mp3").write_bytes(b"".join(tag + part + b"TAG" + bytes(125) for part in parts))
+    found = read_clip(tmp_path / "a.mp3", RATE)
+    assert pitches(found)[:3] == [300, 500, 700]
+    assert 3 <= len(found) / RATE < 3.15
+
+
+@pytest.mark.parametrize("filler", [bytes(300), b"ID3\4\0\0\0\0\0\x10" + bytes(16)])
+def test_an_mp3_with_more_after_its_tag(tmp_path, filler):
+    tag = b"ID3\3\0\0\0\0\0\x10" + bytes(16)
+    (tmp_path / "a.mp3").write_bytes(tag + filler + encoded(tone(300), RATE, "MP3"))
+    found = read_clip(tmp_path / "a.mp3", RATE)
+    assert pitches(found) == [300]
+    assert 1 <= len(found) / RATE < 1.15
+
+
+def test_an_mp3_with_no_header_is_late_only_by_the_encoders_delay(tmp_path):
+    samples = take("play music")
+    (tmp_path / "a.mp3").write_bytes(without_xing(encoded(samples, RATE, "MP3")))
+    found = read_clip(tmp_path / "a.mp3", RATE)[576:][: len(samples)]
+    assert np.corrcoef(found, samples)[0, 1] > 0.98
+
+
 def test_the_limit_holds_for_a_chain_as_a_whole(tmp_path):
     (tmp_path / "a.ogg").write_bytes(encoded(tone(300), RATE, "OGG") * 61)
     with pytest.raises(AudioError, match="limit of 60 s"):
@@ -90,17 +107,13 @@ def test_the_limit_holds_for_a_chain_as_a_whole(tmp_path):
 
 
 @needs("ffmpeg")
-def test_a_link_that_only_ffmpeg_reads(tmp_path, monkeypatch):
+def test_a_link_that_only_pyav_reads(tmp_path):
     command = ["ffmpeg", "-v", "error", "-i", "-", "-c:a", "flac", "-f", "ogg", "-"]
     link = subprocess.check_output(command, input=encoded(tone(500), RATE, "WAV"))
     (tmp_path / "a.ogg").write_bytes(encoded(tone(300), RATE, "OGG") + link)
     assert pitches(read_clip(tmp_path / "a.ogg", RATE)) == [300, 500]
-    monkeypatch.setattr(shutil, "which", lambda name: None)
-    with pytest.raises(AudioError, match="install ffmpeg"):
-        read_clip(tmp_path / "a.ogg", RATE)
 
 
-@pytest.mark.usefixtures("no_ffmpeg")
 @pytest.mark.parametrize("kind", ["OGG", "MP3"])
 def test_damage_gives_sound_or_an_error_that_names_the_file(tmp_path, kind):
     whole, errors = encoded(hiss(1, 0.1), RATE, kind) * 2, []
@@ -116,8 +129,7 @@ def test_damage_gives_sound_or_an_error_that_names_the_file(tmp_path, kind):
     assert all(error.startswith(f"{tmp_path / 'a'}: ") for error in errors)
 
 
-@needs("ffmpeg")
-def test_ffmpeg_runs_after_a_libsndfile_that_closes_the_descriptor(tmp_path, monkeypatch):
+def test_pyav_runs_after_a_libsndfile_that_closes_the_descriptor(tmp_path, monkeypatch):
     soundfile.write(tmp_path / "a.flac", hiss(1, 0.1), RATE)
     clean = read_clip(tmp_path / "a.flac", RATE)
 
