@@ -8,17 +8,19 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from odessa_torch.common.errors import OdessaError, excerpt
 from odessa_torch.common.progress import log
 from odessa_torch.common.spelling import normalise as normalise
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # Starts with the UTF-16 mark, so it is tried first.
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _GZIP = b"\x1f\x8b"
+_WIDE = re.compile(rb"\xff\xfe|\xfe\xff|.?[\0-\x08]", re.DOTALL)  # how UTF-16 and UTF-32 begin
+_WIDE_FORMS = [f"utf_{bits}{order}" for bits in (16, 32) for order in ("", "_le", "_be")]
+_MIXED = "holds binary data, or text in two encodings"
+
+# charset-normalizer gives a file one encoding, judged by samples. These find lines in another.
+_NOT_WIDE = re.compile(rb"[a-z0-9_.,;/ \t]{14}|[\t -~]{4}\r?\n\Z")
 _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{4}"  # Another script: Western text has its accents among plain letters.
     rb"|[\xc2-\xc5][\x80-\xbf]|\xe2\x80"  # UTF-8 with a stray byte
@@ -33,17 +35,17 @@ def read_text(path: Path, max_megabytes: int = 256, western: bool = False) -> st
     could be Windows-1252 are read as that, with a warning.
     """
     data = _read_bytes(path, max_megabytes)
-    encoding = _encoding_of(data)
-    if encoding == "utf-8" and b"\0" in data:
-        raise _binary(path)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if not western or encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
-            raise _undecodable(path, data[: error.start].count(b"\n") + 1, encoding) from None
-        text = _decode_western(path, data)
-    if "\0" in text:
-        raise _binary(path)
+    if _WIDE.match(data):
+        text = _decode_wide(path, data)
+    elif b"\0" in data:
+        raise _undecodable(path, _line_at(data, data.index(b"\0")), _MIXED)
+    else:
+        try:  # Valid UTF-8 needs no guess, and charset-normalizer takes some of it for UTF-16.
+            text = data.decode()
+        except UnicodeDecodeError as error:
+            if not western or data.startswith(codecs.BOM_UTF8):
+                raise _undecodable(path, _line_at(data, error.start)) from None
+            text = _decode_western(path, data)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -65,26 +67,29 @@ def _read_bytes(path: Path, max_megabytes: int) -> bytes:
     return data
 
 
-def _encoding_of(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if data[1:4:2] == b"\0\0":
-        return "utf-16-le"
-    if data[0:4:2] == b"\0\0":
-        return "utf-16-be"
-    return "utf-8"
+def _decode_wide(path: Path, data: bytes) -> str:
+    """The wrong byte order gives rare characters, which are longer in UTF-8."""
+    readings = map(str, from_bytes(data, cp_isolation=_WIDE_FORMS, threshold=float("inf")))
+    text = min(readings, key=lambda text: len(text.encode()), default="\0")
+    if narrow := _NOT_WIDE.search(data):
+        raise _undecodable(path, _line_at(data, narrow.start()), _MIXED)
+    if "\0" in text or "\ufffe" in text:
+        raise OdessaError(f"{path}: holds binary data or damaged text. Is this the right file?")
+    return text
 
 
 def _decode_western(path: Path, data: bytes) -> str:
-    """Line by line, since people add UTF-8 lines to an old file."""
+    """Line by line, since people add UTF-8 lines to an old file.
+
+    charset-normalizer cannot judge so little: it refuses "5 €", and passes short Russian words.
+    """
     lines, notice = [], ""
     for number, line in enumerate(data.splitlines(), 1):
         try:
             lines.append(line.decode())
         except UnicodeDecodeError:
             if _NOT_WESTERN.search(line):
-                raise _undecodable(path, number, "utf-8") from None
+                raise _undecodable(path, number) from None
             lines.append(line.decode("cp1252"))
             word = next(word for word in re.split(r"[ \t,;|]", lines[-1]) if not word.isascii())
             notice = notice or (
@@ -100,11 +105,9 @@ def _warn_once(message: str) -> None:
     log.warning("%s", message)
 
 
-def _undecodable(path: Path, line: int, encoding: str) -> OdessaError:
-    return OdessaError(
-        f"{path}, line {line}: not valid {encoding.upper()}. Save the file as UTF-8."
-    )
+def _line_at(data: bytes, position: int) -> int:
+    return data.count(b"\n", 0, position) + 1
 
 
-def _binary(path: Path) -> OdessaError:
-    return OdessaError(f"{path}: holds binary data, not text. Is this the right file?")
+def _undecodable(path: Path, line: int, fault: str = "not valid UTF-8") -> OdessaError:
+    return OdessaError(f"{path}, line {line}: {fault}. Save the file as UTF-8.")

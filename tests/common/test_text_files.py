@@ -80,6 +80,37 @@ def test_a_latin_1_line_among_others(file, caplog):
     assert "Windows-1252, with 'DÉJÀ' on line 2" in caplog.text
 
 
+@pytest.mark.parametrize("form", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32-le"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize("text", ["El", "Zuu", "Då är det kört.", "a.wav,请打开楼上的灯\n", "свет"])
+def test_short_texts_in_each_form_of_unicode(file, form, mark, text):
+    assert read_text(file((mark + text).encode(form)), western=True) == text
+
+
+@pytest.mark.parametrize("text", ["café", "Niin että päästään lähtemään.", "TYHJÄÄ T Y", "5 €"])
+def test_short_texts_in_windows_1252(file, text):
+    assert read_text(file(text.encode("cp1252")), western=True) == text
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "word"),
+    [
+        ("utf-8", "cp1251", "свет"),
+        ("cp1252", "cp1251", "свет"),
+        ("utf-8", "utf-16-le", "go"),
+        ("utf-8", "utf-16", "go"),
+        ("utf-16", "utf-8", "go"),
+        ("utf-16", "utf-8", "één"),
+        ("utf-16", "cp1252", "stop"),
+    ],
+)
+@pytest.mark.parametrize("rows", [1, 2_000])
+def test_a_line_added_in_another_encoding_is_named(file, first, second, word, rows):
+    content = ("a.wav,café\n" * rows).encode(first) + f"b.wav,{word},anna\n".encode(second)
+    with pytest.raises(OdessaError, match=f"line {rows + 1}: .*Save the file as UTF-8"):
+        read_text(file(content), western=True)
+
+
 def test_a_gzipped_language_model_whole_and_damaged(file):
     model = count_ngrams([["a", "b"], ["b"]], 2)
     packed = gzip.compress(format_arpa(model).encode())
