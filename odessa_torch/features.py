@@ -5,10 +5,10 @@ features depend on its gain, its padding and its batch neighbours. Here a frame 
 frames of its own clip within `FeatureSettings.context`, so a stream can match a whole clip.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import log
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -26,6 +26,8 @@ FRAME_RATE = 100
 WINDOW: Seconds = 0.025
 NARROW_RATE: Hertz = 8_000
 
+_NARROWEST_HZ = 500.0
+_TOP_OF_BAND = 0.4625  # of the sample rate, above which a resampler's filter cuts in
 _SMOOTHING = 2  # Frames to each side over which loudness is averaged, so that a click is no peak.
 _DELTA_REACH = 2
 _SPEECH_RANGE = 1e-3  # Frames within 30 dB of the peak count towards the cepstral mean.
@@ -54,7 +56,7 @@ class FeatureSettings:
     def __post_init__(self) -> None:
         if self.sample_rate % 200:
             raise OdessaError("features.sample_rate must be a multiple of 200, such as 16000.")
-        if not self.low_hz + 500 <= self.high_hz <= self.sample_rate / 2:
+        if not self.low_hz + _NARROWEST_HZ <= self.high_hz <= self.sample_rate / 2:
             raise OdessaError(
                 "features.high_hz must be 500 Hz above low_hz and at most half of sample_rate."
             )
@@ -62,6 +64,19 @@ class FeatureSettings:
             raise OdessaError(f"features.subtract_mean must be 0 for the kind {self.kind}.")
         if self.cepstra > self.mels:
             raise OdessaError("features.cepstra cannot be more than features.mels.")
+
+    @classmethod
+    def implied(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults that follow from the settings that a recipe gives."""
+        rate, defaults = given.get("sample_rate", cls.sample_rate), cls()
+        if "high_hz" not in given and rate / 2 < defaults.high_hz:
+            defaults = defaults.narrowed(rate)
+        return {
+            "high_hz": max(defaults.high_hz, given.get("low_hz", 0) + _NARROWEST_HZ),
+            "mels": max(defaults.mels, given.get("cepstra", 0)),
+            "cepstra": min(defaults.cepstra, given.get("mels", defaults.mels)),
+            "subtract_mean": defaults.subtract_mean * (given.get("kind", cls.kind) == "mfcc"),
+        }
 
     @property
     def dimensions(self) -> int:
@@ -88,10 +103,10 @@ class FeatureSettings:
         back, ahead = (round(span * FRAME_RATE) for span in (self.look_back, self.look_ahead))
         return passes * back + edge, passes * ahead + edge
 
-    def narrowed(self) -> "FeatureSettings":
-        """The same for telephone-band audio."""
-        high, mels = min(self.high_hz, 3_700.0), max(self.cepstra, self.mels * 3 // 4)
-        return replace(self, sample_rate=NARROW_RATE, high_hz=high, mels=mels)
+    def narrowed(self, rate: Hertz = NARROW_RATE) -> "FeatureSettings":
+        """The same for audio of a lower rate, such as the telephone's."""
+        high, mels = min(self.high_hz, _TOP_OF_BAND * rate), max(self.cepstra, self.mels * 3 // 4)
+        return replace(self, sample_rate=rate, high_hz=high, mels=mels)
 
     def decibels(self, features: Tensor) -> Tensor:
         """The level of each frame. The first cepstrum holds its mean log mel energy."""

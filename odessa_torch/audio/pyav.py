@@ -29,7 +29,7 @@ def decode_part(part: Part) -> Iterator[tuple[Samples, Hertz]]:
             delay = _MP3_DELAY if is_mp3 and not stream.start_time else 0
             frames = _frames(source, stream, part.packets)
             for (rate, *_), run in groupby(frames, lambda x: (x.rate, x.layout, x.format.name)):
-                while batch := list(islice(run, _FRAMES_A_BLOCK)):  # noqa: B031
+                while batch := list(islice(run, _FRAMES_A_BLOCK)):
                     yield _as_block(batch)[delay:], rate
                     delay = 0
     except av.FFmpegError:
