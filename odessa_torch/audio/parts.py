@@ -2,7 +2,7 @@
 
 Neither decoder says. libsndfile reads only the first link of an Ogg chain. FFmpeg fails at a link
 that changes the rate, drops most of one that repeats a serial number, and leaves a gap of about
-0.1 s between joined MP3 files. Both read a truncated Ogg or WebM as if it were whole.
+0.1 s between joined MP3 files. It reads a truncated Ogg or WebM as if it were whole.
 """
 
 import io

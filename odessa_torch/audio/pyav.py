@@ -25,7 +25,7 @@ def decode_part(part: Part) -> Iterator[tuple[Samples, Hertz]]:
             stream = source.streams.best("audio")
             if not isinstance(stream, av.AudioStream):
                 raise AudioError("it holds no sound. Check that it plays")
-            is_mp3 = source.format.name == "mp3" and stream.name.startswith("mp3")
+            is_mp3 = source.format.name == "mp3" and stream.codec.canonical_name == "mp3"
             delay = _MP3_DELAY if is_mp3 and not stream.start_time else 0
             frames = _frames(source, stream, part.packets)
             for (rate, *_), run in groupby(frames, lambda x: (x.rate, x.layout, x.format.name)):
