@@ -5,6 +5,7 @@ import re
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Collection, Iterable
+from functools import cache
 
 from odessa_torch.common.locations import SHIPPED
 from odessa_torch.language.lexicon import Lexicon, Pronunciation
@@ -29,7 +30,7 @@ class Dictionary:
     """Finds entries by bisection, since parsing all 135,000 lines takes most of a second."""
 
     def __init__(self) -> None:
-        self._lines = lzma.decompress(DICTIONARY.read_bytes()).decode().split("\n")
+        self._lines = _lines()
 
     def __getitem__(self, word: str) -> list[Pronunciation]:
         if " " in word:
@@ -40,6 +41,12 @@ class Dictionary:
 
     def everything(self) -> Lexicon:
         return {word: self[word] for word in dict.fromkeys(x.split()[0] for x in self._lines)}
+
+
+@cache
+def _lines() -> list[str]:
+    """Kept, since an answer that needs one more word should not wait for this again."""
+    return lzma.decompress(DICTIONARY.read_bytes()).decode().split("\n")
 
 
 def english(words: Collection[str]) -> Lexicon:

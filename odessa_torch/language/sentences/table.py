@@ -114,7 +114,8 @@ def _filling(row: Any) -> Filling:
 
 def _ending(row: Any) -> Ending:
     _check(isinstance(row, list) and len(row) in (2, 4), "an ending is not one")
-    intent, slots, reply, area = deepcopy(row if len(row) == 4 else [*row, None, None])
+    intent, slots, *rest = deepcopy(row)
+    reply, area = rest or (None, None)
     _check(_is_name(intent) and _is_slots(slots), "an intent has no name or impossible slots")
     _check(isinstance(reply, str | None), "a reply is not text")
     if area is not None:
