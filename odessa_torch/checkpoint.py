@@ -33,7 +33,7 @@ from odessa_torch.language.arpa import format_arpa, parse_arpa
 from odessa_torch.language.sentences import Sentences
 from odessa_torch.model import POLITE, DecodingSettings, Iteration, Model
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 E = TypeVar("E", bound=Emissions)
 
