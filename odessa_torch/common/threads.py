@@ -31,15 +31,30 @@ def parallel_map(
     workers = min(cores, 8)
     try:
         with ThreadPoolExecutor(workers, "odessa", _use_cores, (cores // workers,)) as pool:
-            pending: deque[Future[B]] = deque()
-            for item in items:
-                pending.append(pool.submit(function, item))
-                if len(pending) > 2 * workers:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            yield from _ahead(pool, function, items, 2 * workers)
     finally:
         torch.set_num_threads(cores)
+
+
+def prefetched(function: Callable[[A], B], items: Iterable[A], workers: int) -> Iterator[B]:
+    """Like `map`, with so many threads working a little ahead of the reader. They may be none."""
+    if not workers:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(workers, "odessa") as pool:
+        yield from _ahead(pool, function, items, 2 * workers)
+
+
+def _ahead(
+    pool: ThreadPoolExecutor, function: Callable[[A], B], items: Iterable[A], lead: int
+) -> Iterator[B]:
+    pending: deque[Future[B]] = deque()
+    for item in items:
+        pending.append(pool.submit(function, item))
+        if len(pending) > lead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
 
 
 def _is_thread_safe(device: torch.device) -> bool:

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from odessa_torch.audio.files import read_clip
 from odessa_torch.audio.types import Samples
+from odessa_torch.common.devices import batch_factor
 from odessa_torch.common.errors import AudioError
 from odessa_torch.common.progress import progress
 from odessa_torch.common.threads import parallel_map
@@ -28,7 +29,8 @@ def map_files(
     `work` gets a batch's positions in `paths` and its clips. It answers None for a clip that is too
     short. `width` is how many scores it keeps for each frame; wide work gets smaller batches.
     """
-    features, limit = model.features, min(BATCH_FRAMES, _BATCH_SCORES // width)
+    features = model.features
+    limit = min(BATCH_FRAMES, _BATCH_SCORES // width) * batch_factor(model.device)
     answers: dict[int, T | AudioError] = {}
 
     def readable() -> Iterator[tuple[int, Samples]]:

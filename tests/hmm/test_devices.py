@@ -4,6 +4,9 @@ import pytest
 import torch
 
 import odessa_torch
+from odessa_torch.common.devices import choose_device
+from odessa_torch.common.errors import OdessaError
+from odessa_torch.common.progress import log
 from odessa_torch.corpus.store import Batch
 from odessa_torch.hmm import recursions
 from odessa_torch.recognition.hearing import Ear
@@ -90,3 +93,18 @@ def test_a_missing_device_is_explained(odessa, model_path, name, message):
     run = odessa("recognize", "--model", model_path, "--device", name, "a.wav")
     assert run.status == 1
     assert message in run.err
+
+
+def test_a_card_that_is_too_old_is_passed_over(monkeypatch, caplog):
+    answers = {"is_available": True, "device_count": 1, "get_device_name": "GTX 1080"}
+    answers["get_arch_list"] = ["sm_75", "sm_90a", "sm_120", "compute_120"]
+    for name, answer in answers.items():
+        monkeypatch.setattr(torch.cuda, name, lambda *_, answer=answer: answer)
+    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda _: (8, 6))
+    assert choose_device("auto").type == "cuda"
+    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda _: (6, 1))
+    monkeypatch.setattr(log, "handlers", [caplog.handler])
+    assert choose_device("auto").type == "cpu"
+    assert "GTX 1080 is too old" in caplog.text
+    with pytest.raises(OdessaError, match=r"too old.*--device cpu"):
+        choose_device("cuda")

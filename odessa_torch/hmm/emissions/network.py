@@ -42,7 +42,8 @@ BOTTLENECK = 64
 
 def _mix(hidden: Tensor, kernel: Tensor) -> Tensor:
     """Filter each unit over time, as an image with its channels last, which CPUs do quickly."""
-    if hidden.shape[:2].numel() < _FEW_STEPS:
+    # cuDNN may round float32 to TF32's ten bits, and a card must decide as a CPU does.
+    if hidden.shape[:2].numel() < _FEW_STEPS or (hidden.is_cuda and hidden.dtype == torch.float32):
         return (hidden.unfold(1, _KERNEL, 1).mT * kernel.T).sum(2)
     image = hidden[:, None].permute(0, 3, 1, 2)
     return conv2d(image, kernel[:, None, None], groups=len(kernel)).permute(0, 2, 3, 1)[:, 0]

@@ -10,7 +10,7 @@ import safetensors.numpy
 import torch
 
 from odessa_torch.common import ranks
-from odessa_torch.common.devices import half_precision
+from odessa_torch.common.devices import batch_factor, half_precision
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.files import write_atomically
 from odessa_torch.common.progress import progress
@@ -68,9 +68,8 @@ class Alignments:
 def align(model: Model, recordings: Recordings, texts: Sequence[str]) -> Alignments:
     frames = [model.features.frames(size) for size in recordings.sizes.tolist()]
     usable = [number for number, count in enumerate(frames) if count]
-    groups = list(
-        batches(sorted(usable, key=frames.__getitem__), frames.__getitem__, _BATCH_FRAMES)
-    )
+    limit = _BATCH_FRAMES * batch_factor(model.device)
+    groups = list(batches(sorted(usable, key=frames.__getitem__), frames.__getitem__, limit))
     groups, front_end = groups[ranks.own_share()], FrontEnd(model.features, model.device)
 
     @torch.inference_mode()
