@@ -53,11 +53,11 @@ runpy.run_path("train.py", run_name="__main__")
 """
 
 
-def torchrun(*arguments):
+def torchrun(*arguments, processes=2):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2"]
+    command = [sys.executable, "-m", "torch.distributed.run", f"--nproc-per-node={processes}"]
     command += ["--master-addr=127.0.0.1", f"--master-port={port}", *map(str, arguments)]
     environment = os.environ | {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
     return subprocess.run(
@@ -78,8 +78,13 @@ def assert_same_model(first, second, tolerance):
         assert second.held_out_scores[text] == pytest.approx(scores, abs=0.1)
 
 
-@pytest.mark.parametrize("text", [MIXTURES, HYBRID], ids=["mixtures", "hybrid"])
-def test_two_ranks_train_the_one_process_model(odessa, takes, recipe, tmp_path, monkeypatch, text):
+@pytest.mark.parametrize(
+    ("text", "count"), [(MIXTURES, 2), (HYBRID, 3)], ids=["mixtures", "hybrid"]
+)
+def test_ranks_train_the_one_process_model(
+    odessa, takes, recipe, tmp_path, monkeypatch, text, count
+):
+    """A step of this network has two examples, so the third rank never gets one."""
     monkeypatch.setattr(torch.cpu, "get_capabilities", dict, raising=False)
     for number in (2, 3):  # Only rank 0 gets a take of "odessa", and rank 1 a bad file.
         (takes / "odessa" / f"{number}.flac").unlink()
@@ -87,7 +92,7 @@ def test_two_ranks_train_the_one_process_model(odessa, takes, recipe, tmp_path, 
     options = ("--config", recipe(text), "--data", takes, "--out")
     odessa("train", *options, tmp_path / "one")
     (script := tmp_path / "in_float32.py").write_text(TRAIN_IN_FLOAT32)
-    done = torchrun(script, *options, tmp_path / "two")
+    done = torchrun(script, *options, tmp_path / "two", processes=count)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Saved") == done.stderr.count("the file is empty") == 1
     assert_same_model(load_model(tmp_path / "one"), load_model(tmp_path / "two"), 5e-3)
@@ -175,7 +180,7 @@ def test_a_network_resumes_within_an_epoch(odessa, takes, recipe, tmp_path, monk
     def step(self, *given, real=run.NetworkRun._step):
         if len(steps) == 5 and is_dying:
             raise KeyboardInterrupt
-        steps.append(given[2][0])
+        steps.append(given[1].seeds[0])
         return real(self, *given)
 
     monkeypatch.setattr(run, "_SAVE_EVERY", -1)
@@ -186,6 +191,7 @@ def test_a_network_resumes_within_an_epoch(odessa, takes, recipe, tmp_path, monk
     whole, steps, is_dying = steps, [], True
     assert odessa(*options, tmp_path / "m").status == 130
     is_dying = False
+    monkeypatch.setattr(run, "_helpers", lambda device: 2)  # as beside a GPU
     assert odessa(*options, tmp_path / "m").status == 0
     assert steps == whole
     assert_same_model(load_model(tmp_path / "whole"), load_model(tmp_path / "m"), 1e-3)

@@ -14,6 +14,7 @@ from torch import Tensor
 from odessa_torch.audio.augment import Augmenter
 from odessa_torch.audio.resample import sped_up
 from odessa_torch.audio.types import Samples
+from odessa_torch.common.devices import send
 from odessa_torch.features import FRAME_RATE, FeatureSettings, FrontEnd
 from odessa_torch.hmm.graphs.graph import Ints
 from odessa_torch.model import Model
@@ -22,6 +23,9 @@ from odessa_torch.training.networks.recordings import Recordings
 
 FRAMES = 540
 UNLABELLED = -100
+
+Example = tuple[Samples, Ints]
+"""A sound, and the density of each of its frames."""
 
 _CUT_UP, _WITHOUT_SPEECH = 0.5, 0.04  # shares of the examples
 _LONG_PAUSES = 0.07  # a share of the pauses: noise must stay silence once the voice has faded
@@ -51,19 +55,23 @@ class AugmentedExamples:
 
     def batch(self, seeds: Sequence[Sequence[int]]) -> tuple[Tensor, Tensor]:
         """Features (examples, FRAMES, dimensions) and their densities."""
-        examples = [self._example(np.random.default_rng(seed)) for seed in seeds]
-        front_end = self._front_ends[sum(seeds[0]) % 2]  # as a stream is heard, or as a clip is
+        return self.heard([self.example(seed) for seed in seeds], bool(sum(seeds[0]) % 2))
+
+    def heard(self, examples: Sequence[Example], as_clips: bool) -> tuple[Tensor, Tensor]:
+        """A batch of these examples, heard as clips are or as a stream is."""
+        front_end = self._front_ends[as_clips]
         features, lengths = front_end.of_clips([samples for samples, _ in examples])
         # Stretching the frames to one length changes the pace, and leaves the pitch alone.
         places = torch.linspace(0, 1, FRAMES) * (lengths[:, None] - 1)
         nearest = places.round().long().numpy()
         labels = np.stack([own[row] for (_, own), row in zip(examples, nearest, strict=True)])
-        places = places.to(features.device)[..., None].expand(-1, -1, features.shape[2])
+        places = send(places.numpy(), features.device)[..., None].expand(-1, -1, features.shape[2])
         before, after = (features.gather(1, at.long()) for at in (places, places.ceil()))
-        return before.lerp(after, places.frac()), torch.as_tensor(labels, device=features.device)
+        return before.lerp(after, places.frac()), send(labels, features.device)
 
-    def _example(self, random: Generator) -> tuple[Samples, Ints]:
-        settings = self._augmenter.settings
+    def example(self, seed: Sequence[int]) -> Example:
+        """This is the slow part. It needs only the host, and any thread may call it."""
+        settings, random = self._augmenter.settings, np.random.default_rng(seed)
         # Commands are said more slowly than books are read.
         pace = np.exp(settings.speed * random.triangular(-4, 0, 1) * (random.random() < 0.7))
         frames, kind = round(FRAMES * pace), random.random()

@@ -30,7 +30,7 @@ class Optimiser:
     """Muon for the matrices and Adam for the rest, with a running average of the weights.
 
     Muon replaces a matrix's gradient by the nearest orthogonal matrix, so that rare directions
-    move as fast as common ones. It is written here because torch's takes no stacked matrices.
+    move as fast as common ones.
     """
 
     def __init__(self, network: Network) -> None:
@@ -42,12 +42,19 @@ class Optimiser:
         }
         self._state = {"steps": torch.zeros((), dtype=torch.long)}
         self._state["label counts"] = network.log_priors.exp()
+        others = {name: value for name, value in self._weights.items() if name not in _MATRICES}
+        self._adam = torch.optim.Adam(others.values(), betas=(_MOMENTUM, 0.99), eps=1e-12)
         for name, weight in self._weights.items():
+            weight.grad = torch.zeros_like(weight)  # A rank may get none of a step's examples.
             self._state[f"weight {name}"] = weight.detach()
             self._state[f"average {name}"] = weight.detach().clone()
             self._state[f"momentum {name}"] = torch.zeros_like(weight)
-            if name not in _MATRICES:
-                self._state[f"power {name}"] = torch.zeros_like(weight)
+        for name, weight in others.items():  # Adam updates these in place, so they are saved too.
+            self._state[f"power {name}"] = torch.zeros_like(weight)
+            self._adam.state[weight] = {
+                "exp_avg": self._state[f"momentum {name}"],
+                "exp_avg_sq": self._state[f"power {name}"],
+            }
 
     @property
     def steps(self) -> int:
@@ -62,21 +69,20 @@ class Optimiser:
     @torch.no_grad()
     def step(self, rate: float, label_counts: Tensor) -> None:
         """Apply and clear the gradients, summed over the ranks."""
+        for state in self._adam.state.values():
+            state["step"] = self._state["steps"].float()
         self._state["steps"] += 1
         self._state["label counts"].mul_(0.999).add_(ranks.add_up(label_counts))
         for name, weight in self._weights.items():
             assert weight.grad is not None
-            gradient, weight.grad = ranks.add_up(weight.grad), None
-            momentum = self._state[f"momentum {name}"].lerp_(gradient, 1 - _MOMENTUM)
+            ranks.add_up(weight.grad)
             if name in _MATRICES:
-                change = _each_orthogonal(gradient.lerp_(momentum, _MOMENTUM))
-                weight.mul_(1 - rate * _DECAY)
-                weight.sub_(change, alpha=rate * 0.2 * max(weight.shape[-2:]) ** 0.5)
-            else:
-                power = self._state[f"power {name}"].lerp_(gradient.square_(), 0.01)
-                spread = (power / (1 - 0.99**self.steps)).sqrt_().add_(1e-12)
-                weight.addcdiv_(momentum, spread, value=-rate / (1 - _MOMENTUM**self.steps))
+                _muon_step(weight, weight.grad, self._state[f"momentum {name}"], rate)
+        self._adam.param_groups[0]["lr"] = rate
+        self._adam.step()
+        for name, weight in self._weights.items():
             self._state[f"average {name}"].lerp_(weight, 1 / (1 + _AVERAGED_SHARE * self.steps))
+            weight.grad = torch.zeros_like(weight)
 
     def save(self, path: Path) -> None:
         write_atomically(path, safetensors.torch.save({k: v.cpu() for k, v in self._state.items()}))
@@ -84,6 +90,13 @@ class Optimiser:
     def restore(self, path: Path) -> None:
         for name, value in safetensors.torch.load_file(path).items():
             self._state[name].copy_(value)
+
+
+def _muon_step(weight: Tensor, gradient: Tensor, momentum: Tensor, rate: float) -> None:
+    # torch.optim.Muon always multiplies in bfloat16, which takes 3 to 16 times as long on a
+    # processor that lacks it, and it cannot share a stack of matrices among the ranks.
+    change = _each_orthogonal(gradient.lerp_(momentum.lerp_(gradient, 1 - _MOMENTUM), _MOMENTUM))
+    weight.mul_(1 - rate * _DECAY).sub_(change, alpha=rate * 0.2 * max(weight.shape[-2:]) ** 0.5)
 
 
 def _each_orthogonal(matrices: Tensor) -> Tensor:

@@ -1,9 +1,13 @@
 """A network's training from start to end, in a way that can stop and resume at any step."""
 
+import os
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -14,15 +18,16 @@ from odessa_torch.audio.augment import Augmenter, AugmentSettings
 from odessa_torch.audio.places import places
 from odessa_torch.audio.types import Seconds
 from odessa_torch.common import ranks
-from odessa_torch.common.devices import half_precision
+from odessa_torch.common.devices import half_precision, send
 from odessa_torch.common.progress import log, progress
+from odessa_torch.common.threads import prefetched
 from odessa_torch.config import NetworkSettings
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.features import FeatureSettings
 from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.model import Iteration, Model
 from odessa_torch.training.networks.alignments import Alignments, align
-from odessa_torch.training.networks.augmented_examples import FRAMES, AugmentedExamples
+from odessa_torch.training.networks.augmented_examples import FRAMES, AugmentedExamples, Example
 from odessa_torch.training.networks.optimiser import Optimiser
 from odessa_torch.training.networks.recordings import Recordings
 from odessa_torch.training.sounds import read_sounds
@@ -41,6 +46,15 @@ def network_features(gaussians: FeatureSettings) -> FeatureSettings:
     mels = gaussians.mels * 5 // 4
     plain = replace(gaussians, kind="mfcc", mels=mels, cepstra=mels, deltas=0, subtract_mean=0.0)
     return replace(plain, level="mean", look_back=1.5, look_ahead=0.0, floor_db=-50.0)
+
+
+class _Draw(NamedTuple):
+    """This rank's share of a step's examples."""
+
+    step: int
+    source: AugmentedExamples
+    seeds: Sequence[Sequence[int]]
+    examples: list[Example]
 
 
 @dataclass(frozen=True)
@@ -102,15 +116,21 @@ class NetworkRun:
         optimiser = Optimiser(self._first_network(model, examples_from(0), max(2 * size, 10), base))
         if state.exists() and not is_new:
             optimiser.restore(state)
-        history = model.history
-        examples, saved, fits = None, time.monotonic(), list[Tensor]()
-        for step in progress(range(optimiser.steps, total), "Network", "step"):
-            if examples is None or step in realignments:
-                examples = examples_from(round_at(step))
-            seeds = [(self.seed, step, number) for number in range(size)]
+        history, saved, fits = model.history, time.monotonic(), list[Tensor]()
+
+        def drawn() -> Iterator[_Draw]:
+            """A round begins only once the one before has ended, since it aligns by its model."""
+            for number, (first, end) in enumerate(pairwise(edges)):
+                if left := range(max(first, optimiser.steps), end):
+                    draw = partial(self._draw, examples_from(number), size)
+                    yield from prefetched(draw, left, _helpers(model.device))
+
+        examples = None
+        for draw in progress(drawn(), "Network", "step", total - optimiser.steps):
+            step, examples = draw.step, draw.source
             first, end = edges[round_at(step) :][:2]
             pace = settings.learning_rate * _schedule(step - first, end - first)
-            fits.append(self._step(optimiser, examples, seeds, pace))
+            fits.append(self._step(optimiser, draw, size, pace))
             epoch, rest = divmod(step + 1, steps)
             is_late = ranks.concatenate([time.monotonic() > saved + _SAVE_EVERY])[0]
             if rest and not is_late and step + 1 not in realignments:
@@ -156,33 +176,38 @@ class NetworkRun:
             shape = self.settings.width, self.settings.layers, self.settings.attention
             return Network.random(mean, deviation + 0.01, (counts / counts.sum()).log(), *shape)
 
-    def _step(
-        self,
-        optimiser: Optimiser,
-        examples: AugmentedExamples,
-        seeds: Sequence[Sequence[int]],
-        rate: float,
-    ) -> Tensor:
-        """Each rank finds the gradient of its share of the examples, and returns their fit."""
+    def _draw(self, source: AugmentedExamples, size: int, step: int) -> _Draw:
+        seeds = [(self.seed, step, number) for number in range(size)][ranks.own_share()]
+        return _Draw(step, source, seeds, [source.example(seed) for seed in seeds])
+
+    def _step(self, optimiser: Optimiser, draw: _Draw, size: int, rate: float) -> Tensor:
+        """Each rank finds the gradient of its share of `size` examples, and returns their fit."""
         network, dropout = optimiser.network, self.settings.dropout
-        device, own = network.mean.device, seeds[ranks.own_share()]
+        device, as_clips = network.mean.device, bool((self.seed + draw.step) % 2)
         fit, counts = network.mean.new_zeros(()), torch.zeros_like(network.log_priors)
         together = _CPU_EXAMPLES if device.type == "cpu" else _MOST_EXAMPLES
-        for first in range(0, len(own), together):
-            part, keep = own[first : first + together], None
-            features, labels = examples.batch(part)
+        for first in range(0, len(draw.seeds), together):
+            part, keep = slice(first, first + together), None
+            features, labels = draw.source.heard(draw.examples[part], as_clips)
             if dropout:
-                keep = torch.stack([_mask(seed, network, dropout) for seed in part]).to(device)
+                masks = [_mask(seed, network, dropout) for seed in draw.seeds[part]]
+                keep = send(torch.stack(masks).numpy(), device)
             with half_precision(device):
                 bottlenecks = network.bottlenecks(features, torch.tensor([FRAMES]), keep)
                 logits = network.logits(bottlenecks)
             loss = cross_entropy(logits.flatten(0, 1).float(), labels.flatten(), reduction="sum")
-            loss = loss / (len(seeds) * FRAMES)
+            loss = loss / (size * FRAMES)
             loss.backward()
             fit -= loss.detach()
-            counts += labels[labels >= 0].bincount(minlength=len(counts))
+            # Picking out the labelled frames would wait for the device.
+            counts.index_add_(0, labels.flatten().clamp(min=0), (labels.flatten() >= 0).float())
         optimiser.step(rate, counts)
         return fit
+
+
+def _helpers(device: torch.device) -> int:
+    """How many threads draw examples ahead. A CPU's cores are busy with the network."""
+    return 0 if device.type == "cpu" else min(max((os.cpu_count() or 1) // ranks.count(), 1), 8)
 
 
 def _schedule(step: int, steps: int) -> float:
