@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from odessa_torch.assistant.dialogue import Event
     from odessa_torch.common.errors import AudioError, OdessaError
     from odessa_torch.engine.features import mfcc
+    from odessa_torch.engine.functions import log_likelihood, posteriors, viterbi
     from odessa_torch.engine.model import HMM
     from odessa_torch.recognition.judge import Result
     from odessa_torch.recognition.transcriber import Word
@@ -28,8 +29,11 @@ __all__ = [
     "Result",
     "Word",
     "load",
+    "log_likelihood",
     "mfcc",
+    "posteriors",
     "train",
+    "viterbi",
 ]
 
 _HOMES = {
@@ -41,8 +45,11 @@ _HOMES = {
     "Result": "recognition.judge",
     "Word": "recognition.transcriber",
     "load": "api",
+    "log_likelihood": "engine.functions",
     "mfcc": "engine.features",
+    "posteriors": "engine.functions",
     "train": "api",
+    "viterbi": "engine.functions",
 }
 
 

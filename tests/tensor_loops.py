@@ -2,9 +2,11 @@
 
 from odessa_torch.hmm.recursions import (
     backtrace,
+    chunked,
     forward_backward_banded,
     forward_backward_dense,
     forward_banded,
+    seams,
 )
 
 
@@ -12,6 +14,7 @@ def loop_on_tensors(monkeypatch):
     def view(tensor, flat=True):
         return tensor.view(-1) if flat else tensor
 
-    for module in (backtrace, forward_backward_banded, forward_backward_dense, forward_banded):
+    loops = forward_backward_banded, forward_backward_dense, forward_banded
+    for module in (*loops, backtrace, chunked, seams):
         monkeypatch.setattr(module, "view", view)
     monkeypatch.setattr(backtrace, "_FEW_PATHS", 0)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from odessa_torch.audio.files import stream_arrays
 from odessa_torch.common.errors import AudioError, excerpt
+from odessa_torch.engine.clips import unmasked
 from odessa_torch.features import WINDOW, FeatureSettings, FrontEnd
 
 
@@ -24,7 +25,7 @@ def mfcc(samples: ArrayLike | Tensor, sample_rate: int) -> Tensor:
         device, samples = samples.device, samples.detach().cpu()
         samples = samples.float() if samples.is_floating_point() else samples
     try:
-        array = np.asarray(samples)
+        array = unmasked(samples)
     except ValueError:
         raise AudioError("the array: its rows differ in length. Give one clip.") from None
     clip = np.concatenate([*stream_arrays(array, sample_rate, settings.sample_rate)])

@@ -1,21 +1,20 @@
 """Likelihoods, posteriors and best paths of a caller's clips, in the caller's order."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from odessa_torch.common.devices import full_precision, send
 from odessa_torch.common.threads import parallel_map
 from odessa_torch.engine.clips import Clips, batches
-from odessa_torch.engine.stack import ModelStack, Parameters, by_kind, overflow
-from odessa_torch.engine.structure import Structure
-from odessa_torch.hmm import recursions
+from odessa_torch.engine.stack import ModelStack, alike, overflow
+from odessa_torch.engine.structure import Parameters, Structure
 from odessa_torch.hmm.graphs.graph import Ints
 from odessa_torch.hmm.logmath import normalise_
-from odessa_torch.hmm.recursions.packing import Packing
-
-T = TypeVar("T")
+from odessa_torch.hmm.recursions import chunked
+from odessa_torch.hmm.recursions.chunks import Chunks
 
 _WIDE_STEP = 10_000  # cells
 
@@ -24,69 +23,68 @@ def log_likelihoods(
     structures: Sequence[Structure], models: Sequence[Parameters], clips: Clips
 ) -> Tensor:
     """(clips, models)"""
-    totals = torch.empty(len(clips), len(models), dtype=clips.dtype, device=clips.device)
-    for kind, columns in by_kind(structures, models).items():
-        stack = ModelStack.of(kind, [models[column] for column in columns])
-        for indices, found in _map_batches(_totals, stack, clips):
-            totals[torch.as_tensor(indices[:, None], device=clips.device), columns] = found
+    totals = clips.frames.new_empty(len(clips), len(models))
+    for columns in alike(structures, models):
+        stack = ModelStack.of(structures[columns[0]], [models[column] for column in columns])
+        totals[:, columns] = _map_batches(_totals, stack, clips)
     if overflowed := (~(totals < torch.inf)).nonzero().tolist():
         raise overflow(f"clip {overflowed[0][0]}")
     return totals
 
 
 def posteriors(stack: ModelStack, clips: Clips) -> list[Tensor]:
-    found: dict[int, Tensor] = {}
-    for indices, (totals, gammas) in _map_batches(_gammas, stack, clips):
-        stack.require_paths(totals, indices, clips.lengths[indices])
-        found.update(zip(indices.tolist(), gammas, strict=True))
-    return [found[index] for index in range(len(clips))]
+    frames = len(clips.frames)
+    found = clips.frames.new_empty(frames + 1, stack.structure.states)
+
+    def work(scores: Tensor, weights: chunked.Weights, chunks: Chunks, firsts: Ints) -> Tensor:
+        totals, gamma, _ = chunked.pool(scores, weights, chunks)
+        found.index_copy_(0, chunks.rows(firsts, spare=frames)[0], normalise_(gamma)[0].T)
+        return totals
+
+    stack.require_paths(0, _map_batches(work, stack, clips)[:, 0], clips.lengths)
+    return list(found[:frames].split(clips.lengths.tolist()))
 
 
 def viterbi(stack: ModelStack, clips: Clips) -> tuple[Tensor, list[Tensor]]:
-    totals = torch.empty(len(clips), dtype=clips.dtype, device=clips.device)
-    found: dict[int, Tensor] = {}
-    for indices, paths in _map_batches(_paths, stack, clips):
-        stack.require_paths(paths.scores[:, 0], indices, clips.lengths[indices])
-        totals[torch.as_tensor(indices, device=clips.device)] = paths.scores[:, 0]
-        found.update(zip(indices.tolist(), paths.states[:, 0], strict=True))
-    return totals, [found[index][:length] for index, length in enumerate(clips.lengths.tolist())]
+    frames = len(clips.frames)
+    found = clips.frames.new_empty(frames + 1, dtype=torch.long)
+
+    def work(scores: Tensor, weights: chunked.Weights, chunks: Chunks, firsts: Ints) -> Tensor:
+        totals, states = chunked.viterbi(scores, weights, chunks)
+        found.index_copy_(0, chunks.rows(firsts, spare=frames)[0], states[0])
+        return totals
+
+    totals = _map_batches(work, stack, clips, has_maxima=True)[:, 0]
+    stack.require_paths(0, totals, clips.lengths)
+    return totals, list(found[:frames].split(clips.lengths.tolist()))
 
 
-def _totals(scores: Tensor, stack: ModelStack, packing: Packing) -> Tensor:
-    """Each pair of a clip and a model runs as one clip of a larger batch."""
-    pairs = Packing(packing.lengths.repeat(len(stack)), packing.device, len(stack))
-    totals = stack.kind.recursions.log_likelihood(scores, stack.trellis(pairs.batch), pairs)
-    return totals.view(-1, len(stack))
-
-
-def _gammas(scores: Tensor, stack: ModelStack, packing: Packing) -> tuple[Tensor, Sequence[Tensor]]:
-    totals, gamma, _ = stack.kind.recursions.pool(scores, stack.trellis(packing.batch), packing)
-    by_clip = gamma[0].T[packing.tensor(packing.clips.argsort(kind="stable"))]
-    return totals, normalise_(by_clip).split(packing.lengths.tolist())
-
-
-def _paths(scores: Tensor, stack: ModelStack, packing: Packing) -> recursions.Paths:
-    return recursions.packed_viterbi(scores[0].T, stack.trellis(packing.batch), packing)
+def _totals(scores: Tensor, weights: chunked.Weights, chunks: Chunks, firsts: Ints) -> Tensor:
+    return chunked.log_likelihood(scores, weights, chunks)
 
 
 def _map_batches(
-    work: Callable[[Tensor, ModelStack, Packing], T], stack: ModelStack, clips: Clips
-) -> list[tuple[Ints, T]]:
-    """Each batch's clips, and what `work` makes of their scores (models, states, rows)."""
+    work: Callable[[Tensor, chunked.Weights, Chunks, Ints], Tensor],
+    stack: ModelStack,
+    clips: Clips,
+    has_maxima: bool = False,
+) -> Tensor:
+    """The totals (clips, models) that `work` finds. It also gets each clip's first frame."""
+    weights, device, size = stack.weights, clips.frames.device, stack.emissions.size
 
-    def run(indices: Ints) -> tuple[Ints, T]:
-        packing = Packing(clips.lengths[indices], clips.device)
-        firsts = packing.lengths.cumsum() - packing.lengths
-        rows = packing.tensor(firsts[packing.clips] + packing.times)
-        frames = clips.joined(indices).index_select(0, rows)
-        scores = stack.gaussians.scores(frames[None], torch.tensor([len(frames)]))[0]
-        return indices, work(scores.unflatten(1, (len(stack), -1)).permute(1, 2, 0), stack, packing)
+    def run(indices: Ints) -> Tensor:
+        firsts = clips.firsts[indices, None]
+        chunks = Chunks.of(clips.lengths[indices, None], weights.matrices, has_maxima)
+        frames = clips.frames.index_select(0, chunks.rows(firsts)[0])
+        with full_precision(device):
+            scores = stack.emissions.scores(frames[None], torch.tensor([len(frames)]))[0]
+            scores = scores.unflatten(1, (len(stack), -1)).permute(1, 2, 0)
+            return work(scores, weights, chunks, firsts)
 
-    order, per_frame = clips.longest_first, max(stack.gaussians.size, clips.dimensions)
-    cuts = batches(clips.lengths[order], per_frame, stack.blank.layout.weights.size)
-    parts = [order[cut] for cut in cuts]
+    order, per_frame = clips.longest_first, max(size, clips.frames.shape[1])
+    per_clip = weights.matrices.cells(has_maxima)
+    parts = [order[cut] for cut in batches(clips.lengths[order], per_frame, per_clip, device)]
     # Threads pay only where each step is long enough to leave the interpreter free.
-    is_wide = len(parts) > 1 and len(clips) * stack.gaussians.size / len(parts) >= _WIDE_STEP
-    if is_wide and clips.device.type == "cpu":
-        return list(parallel_map(run, parts))
-    return list(map(run, parts))
+    is_wide = len(parts) > 1 and len(clips) * size / len(parts) >= _WIDE_STEP
+    spread = parallel_map if is_wide and device.type == "cpu" else map
+    return torch.cat(list(spread(run, parts)))[send(np.argsort(order), device)]

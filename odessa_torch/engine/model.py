@@ -1,8 +1,7 @@
 """The public HMM. It checks what it is given and hands the work to `odessa_torch.hmm`."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
-from numbers import Real
+from math import log
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -11,18 +10,10 @@ import torch
 from torch import Tensor
 
 from odessa_torch.common.errors import OdessaError, excerpt
-from odessa_torch.engine import fitting, inference, storage
+from odessa_torch.engine import fitting, inference, sampling, storage
 from odessa_torch.engine.clips import Clips, Frames, Numbers, as_array, as_tensor
-from odessa_torch.engine.stack import Kind, ModelStack
-from odessa_torch.engine.structure import (
-    PARAMETERS,
-    Covariance,
-    End,
-    Structure,
-    Topology,
-    whole_number,
-)
-from odessa_torch.engine.training_set import TrainingSet
+from odessa_torch.engine.stack import ModelStack
+from odessa_torch.engine.structure import Covariance, End, Structure, Topology, whole_number
 
 
 class _Parameter:
@@ -34,25 +25,30 @@ class _Parameter:
     def __get__(self, model: "HMM", owner: type | None = None) -> Tensor:
         if model is None:
             return self
+        self._require_of(model)
         if self._name not in model._parameters:
-            raise _NotFitted(
-                f"the model has no {self._name} yet. Call fit, or set its means and covariances."
-            )
+            wanted = "emissions" if model._structure.symbols else "means and covariances"
+            raise _Absent(f"the model has no {self._name} yet. Call fit, or set its {wanted}.")
         return model._parameters[self._name]
 
     def __set__(self, model: "HMM", value: Numbers) -> None:
+        self._require_of(model)
         tensor = as_tensor(as_array(value, self._name))
         tensor = tensor.clone() if tensor.dtype == torch.float64 else tensor.float().clone()
         model._structure.check(self._name, tensor, max(1, tensor.shape[-1]) if tensor.ndim else 1)
         model._parameters[self._name] = tensor
 
+    def _require_of(self, model: "HMM") -> None:
+        if self._name not in (names := model._structure.names):
+            raise _Absent(f"this model has no {self._name}. Its parameters are {', '.join(names)}.")
 
-class _NotFitted(OdessaError, AttributeError):
+
+class _Absent(OdessaError, AttributeError):
     """Also an AttributeError, so that `hasattr` and a notebook's completion can ask."""
 
 
 class HMM:
-    """A hidden Markov model whose states emit Gaussians or mixtures of them.
+    """A hidden Markov model whose states emit Gaussians, mixtures of them, or `symbols`.
 
     `topology` says where a state may lead: to itself and the next ("left-to-right"), also to the
     one after that ("bakis"), or anywhere ("ergodic"). With `end="last"`, a path must end in the
@@ -61,6 +57,7 @@ class HMM:
     `clips` is a list of arrays or tensors (frames, dimensions), a padded batch (clips, frames,
     dimensions) with `lengths`, or all frames end to end (frames, dimensions) with `lengths`. The
     work is done on the clips' device, in float64 if they are float64 and otherwise in float32.
+    With `symbols`, a frame is one whole number, so clips have no axis of dimensions.
     """
 
     # Without this, a misspelt parameter such as hmmlearn's `means_` would be set and ignored.
@@ -76,6 +73,8 @@ class HMM:
     """(states, dimensions), or with mixtures (states, components, dimensions)."""
     covariances = _Parameter()
     """Variances in the shape of `means`. Full covariances have one more axis of dimensions."""
+    emissions = _Parameter()
+    """(states, symbols): with `symbols`, row i has the probability of each in state i."""
 
     def __init__(
         self,
@@ -85,14 +84,15 @@ class HMM:
         components: int = 1,
         covariance: Covariance = "diagonal",
         end: End = "any",
+        symbols: int | None = None,
     ) -> None:
-        self._structure = Structure(states, topology, components, covariance, end)
+        self._structure = Structure(states, topology, components, covariance, end, symbols)
         self._parameters = self._structure.even_odds()
         self._history: tuple[float, ...] = ()
         self._converged = False
 
     def __repr__(self) -> str:
-        arguments = (f"{name}={value!r}" for name, value in asdict(self._structure).items())
+        arguments = (f"{name}={value!r}" for name, value in self._structure.arguments.items())
         return f"HMM({', '.join(arguments)})"
 
     @property
@@ -116,17 +116,21 @@ class HMM:
         lengths: Numbers | None = None,
         *,
         iterations: int = 50,
-        tolerance: float = 1e-3,
-        variance_floor: float = 1e-4,
+        tolerance: float | None = None,
+        variance_floor: float | None = None,
         seed: int = 0,
+        fixed: Iterable[str] = (),
     ) -> Self:
         """Run Baum-Welch from the current parameters, and return the model.
 
-        Means and covariances that are not set yet are first guessed from the clips, by `seed`. It
-        stops early when the log likelihood a frame changes by less than `tolerance`. No variance
-        falls below `variance_floor` times that feature's variance over all the clips.
+        Parameters that are not set yet are first guessed from the clips, by `seed`. Those named in
+        `fixed` stay as they are. It stops early when the log likelihood a frame changes by less
+        than `tolerance`: 1e-3, or for symbols 1e-6. No variance falls below `variance_floor` times
+        that feature's variance over all the clips. The default floor lies under the resolution of
+        the data, and only keeps a state from collapsing onto one value.
         """
-        self._fit([self], [Clips(clips, lengths)], iterations, tolerance, variance_floor, seed)
+        options = fitting.Options.of(iterations, tolerance, variance_floor, seed, fixed)
+        self._fit([self], [self._clips(clips, lengths)], options)
         return self
 
     @staticmethod
@@ -136,9 +140,10 @@ class HMM:
         lengths: Iterable[Numbers | None] | None = None,
         *,
         iterations: int = 50,
-        tolerance: float = 1e-3,
-        variance_floor: float = 1e-4,
+        tolerance: float | None = None,
+        variance_floor: float | None = None,
         seed: int = 0,
+        fixed: Iterable[str] = (),
     ) -> None:
         """`fit` each model to its own entry of `clips`. Small models are quicker together."""
         listed = _listed(models)
@@ -147,9 +152,11 @@ class HMM:
         sets = _one_each(clips, "clips", listed)
         sizes = [None] * len(listed) if lengths is None else _one_each(lengths, "lengths", listed)
         data = [
-            Clips(sets[place], sizes[place], f" of model {place}") for place in range(len(sets))
+            model._clips(sets[place], sizes[place], f" of model {place}")
+            for place, model in enumerate(listed)
         ]
-        HMM._fit(listed, data, iterations, tolerance, variance_floor, seed)
+        options = fitting.Options.of(iterations, tolerance, variance_floor, seed, fixed)
+        HMM._fit(listed, data, options)
 
     def log_likelihood(self, clips: Frames, lengths: Numbers | None = None) -> Tensor:
         """(clips,): log P(clip), summed over all paths. It is -inf if no path fits the clip."""
@@ -160,25 +167,44 @@ class HMM:
         models: Iterable["HMM"], clips: Frames, lengths: Numbers | None = None
     ) -> Tensor:
         """(clips, models): every clip under every model, which may differ in any way."""
-        listed, data = _listed(models), Clips(clips, lengths)
-        parameters = [model._parameters_for(data, PARAMETERS) for model in listed]
+        listed = _listed(models)
+        if len({model._structure.symbols for model in listed}) > 1:
+            raise OdessaError("the models must all be Gaussian, or all have as many symbols.")
+        data = listed[0]._clips(clips, lengths)
+        parameters = [model._parameters_for(data) for model in listed]
         return inference.log_likelihoods([model._structure for model in listed], parameters, data)
 
     def posteriors(self, clips: Frames, lengths: Numbers | None = None) -> list[Tensor]:
         """For each clip, (frames, states): the probability of each state at each frame."""
-        data = Clips(clips, lengths)
+        data = self._clips(clips, lengths)
         return inference.posteriors(self._stack(data), data)
 
     def viterbi(self, clips: Frames, lengths: Numbers | None = None) -> tuple[Tensor, list[Tensor]]:
         """The log probability (clips,) of each clip with its best path, and each path (frames,)."""
-        data = Clips(clips, lengths)
+        data = self._clips(clips, lengths)
         return inference.viterbi(self._stack(data), data)
+
+    def aic(self, clips: Frames, lengths: Numbers | None = None) -> float:
+        """Akaike's criterion, 2 (free parameters - log likelihood). The lower, the better."""
+        return self._criterion(self._clips(clips, lengths), 2.0)
+
+    def bic(self, clips: Frames, lengths: Numbers | None = None) -> float:
+        """The Bayesian criterion: as `aic`, but each parameter costs log(frames) and not 2."""
+        data = self._clips(clips, lengths)
+        return self._criterion(data, log(len(data.frames)))
+
+    def sample(self, frames: int, *, seed: int | None = None) -> tuple[Tensor, Tensor]:
+        """Draw one clip, and its states (frames,). Without a `seed`, each call gives another."""
+        seed = None if seed is None else whole_number(seed, "seed", 0)
+        return sampling.sample(
+            self._structure, self._checked(), whole_number(frames, "frames"), seed
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to a safetensors file."""
         header = {"history": self._history, "converged": self._converged}
-        tensors = self._checked(PARAMETERS)
-        storage.write(Path(path), {"structure": asdict(self._structure), **header}, tensors)
+        tensors = self._checked()
+        storage.write(Path(path), {"structure": self._structure.arguments, **header}, tensors)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -187,58 +213,50 @@ class HMM:
             if header["structure"]["states"] != len(tensors["start"]):
                 raise ValueError
             model = cls(**header["structure"])
-            for name in PARAMETERS:
+            for name in model._structure.names:
                 setattr(model, name, tensors[name])
-            model._checked(PARAMETERS)
+            model._checked()
             model._history = tuple(map(float, header["history"]))
             model._converged = bool(header["converged"])
         return model
 
     @staticmethod
-    def _fit(
-        models: list["HMM"],
-        data: list[Clips],
-        iterations: int,
-        tolerance: float,
-        variance_floor: float,
-        seed: int,
-    ) -> None:
-        iterations, seed = whole_number(iterations, "iterations"), whole_number(seed, "seed", 0)
-        if not (isinstance(tolerance, Real) and tolerance >= 0):
-            raise OdessaError(f"tolerance must be 0 or more, not {excerpt(tolerance)}.")
-        if not (isinstance(variance_floor, Real) and 0 < variance_floor <= 1):
-            raise OdessaError(
-                f"variance_floor must be above 0 and at most 1, not {excerpt(variance_floor)}."
-            )
-        with torch.inference_mode():
-            examples = [TrainingSet(clips, float(variance_floor)) for clips in data]
-            starts = [
-                own.complete(model._structure, model._parameters_for(clips), seed)
-                for model, clips, own in zip(models, data, examples, strict=True)
-            ]
-            structures = [model._structure for model in models]
-            results = fitting.fit(structures, starts, examples, iterations, tolerance)
+    def _fit(models: list["HMM"], data: list[Clips], options: fitting.Options) -> None:
+        for model in models:
+            options.check_fixed(model._structure, model._parameters)
+        pairs = zip(models, data, strict=True)
+        starts = [model._parameters_for(clips, is_whole=False) for model, clips in pairs]
+        results = fitting.fit([model._structure for model in models], starts, data, options)
         for model, (parameters, history, converged) in zip(models, results, strict=True):
-            model._parameters = {name: value.clone() for name, value in parameters.items()}
+            for name in parameters.keys() - options.fixed:
+                model._parameters[name] = parameters[name].clone()
             model._history, model._converged = history, converged
 
-    def _stack(self, clips: Clips) -> ModelStack:
-        parameters = self._parameters_for(clips, PARAMETERS)
-        return ModelStack.of(Kind.of(self._structure, parameters), [parameters])
+    def _criterion(self, clips: Clips, cost: float) -> float:
+        totals = inference.log_likelihoods([self._structure], [self._parameters_for(clips)], clips)
+        count = self._structure.free_parameters(self._parameters)
+        return cost * count - 2 * float(totals.cpu().double().sum())
 
-    def _parameters_for(self, clips: Clips, needed: Iterable[str] = ()) -> dict[str, Tensor]:
-        parameters = self._checked(needed)
+    def _clips(self, clips: Frames, lengths: Numbers | None, owner: str = "") -> Clips:
+        return Clips(clips, lengths, owner, self._structure.symbols)
+
+    def _stack(self, clips: Clips) -> ModelStack:
+        return ModelStack.of(self._structure, [self._parameters_for(clips)])
+
+    def _parameters_for(self, clips: Clips, is_whole: bool = True) -> dict[str, Tensor]:
+        parameters, frames = self._checked(is_whole), clips.frames
         for name in parameters.keys() & {"means", "covariances"}:
-            if (own := parameters[name].shape[-1]) != clips.dimensions:
+            if (own := parameters[name].shape[-1]) != frames.shape[1]:
                 raise OdessaError(
-                    f"the clips{clips.owner} have {clips.dimensions} dimensions, but the model "
+                    f"the clips{clips.owner} have {frames.shape[1]} dimensions, but the model "
                     f"has {own}. Each clip must be (frames, dimensions)."
                 )
-        return {name: value.to(clips.device, clips.dtype) for name, value in parameters.items()}
+        return {name: value.to(frames) for name, value in parameters.items()}
 
-    def _checked(self, needed: Iterable[str]) -> dict[str, Tensor]:
-        """The parameters that are set. They are checked again, as they can be edited in place."""
-        parameters = {name: getattr(self, name).detach() for name in (*needed, *self._parameters)}
+    def _checked(self, is_whole: bool = True) -> dict[str, Tensor]:
+        """All parameters, or those that are set. Any may have been edited in place since."""
+        names = self._structure.names if is_whole else self._parameters
+        parameters = {name: getattr(self, name).detach() for name in names}
         sized = parameters.get("means", parameters.get("covariances"))
         for name, value in parameters.items():
             self._structure.check(name, value, 1 if sized is None else sized.shape[-1])

@@ -1,6 +1,7 @@
 """What is fixed when an HMM is made, and the values that its parameters may take."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from numbers import Integral
 from typing import Literal, get_args
 
@@ -14,9 +15,12 @@ Topology = Literal["left-to-right", "bakis", "ergodic"]
 Covariance = Literal["diagonal", "full"]
 End = Literal["any", "last"]
 
-_PROBABILITIES = ("start", "transitions", "weights")
-PARAMETERS = (*_PROBABILITIES, "means", "covariances")
+Parameters = Mapping[str, Tensor]
 
+PARAMETERS = ("start", "transitions", "weights", "means", "covariances")
+"""Those of a model with Gaussian states."""
+
+_PROBABILITIES = ("start", "transitions", "weights", "emissions")
 _SUM_TOLERANCE = 1e-4
 
 
@@ -29,6 +33,7 @@ class Structure:
     components: int
     covariance: Covariance
     end: End
+    symbols: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("states", "components"):
@@ -37,6 +42,19 @@ class Structure:
             if (value := getattr(self, name)) not in get_args(kind):
                 options = ", ".join(map(repr, get_args(kind)))
                 raise OdessaError(f"{name} must be one of {options}, not {excerpt(value)}.")
+        if self.symbols is not None:
+            object.__setattr__(self, "symbols", whole_number(self.symbols, "symbols"))
+            if (self.components, self.covariance) != (1, "diagonal"):
+                raise OdessaError("a model of symbols has no components or covariance. Drop them.")
+
+    @property
+    def arguments(self) -> dict[str, object]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the model's parameters."""
+        return ("start", "transitions", "emissions") if self.symbols else PARAMETERS
 
     @property
     def allowed(self) -> np.ndarray:
@@ -53,6 +71,7 @@ class Structure:
         return {
             name: torch.from_numpy(mask / mask.sum(-1, keepdims=True))
             for name, mask in options.items()
+            if name in self.names
         }
 
     def shape(self, name: str, dimensions: int) -> tuple[int, ...]:
@@ -62,9 +81,22 @@ class Structure:
             "start": (self.states,),
             "transitions": (self.states, self.states),
             "weights": (self.states, self.components),
+            "emissions": (self.states, self.symbols or 0),
             "means": means,
             "covariances": (*means, dimensions) if self.covariance == "full" else means,
         }[name]
+
+    def free_parameters(self, parameters: Parameters) -> int:
+        """How many numbers a fit can choose. A row adds up to 1, and its zeros stay."""
+        count = 0
+        for name, value in parameters.items():
+            if name in _PROBABILITIES:
+                count += int(((value > 0).sum(-1) - 1).sum())
+            elif name == "covariances" and self.covariance == "full":
+                count += value[..., 0].numel() * (value.shape[-1] + 1) // 2
+            else:
+                count += value.numel()
+        return count
 
     def check(self, name: str, value: Tensor, dimensions: int) -> None:
         """Raise an OdessaError unless `value` can be the parameter `name`."""
@@ -72,7 +104,7 @@ class Structure:
             raise OdessaError(f"{name} must have the shape {shape}, not {tuple(value.shape)}.")
         numbers = value.detach().cpu().numpy()
         if not np.isfinite(numbers).all():
-            raise OdessaError(f"{name} must not hold NaN or infinity.")
+            raise OdessaError(f"{name} must not hold NaN, infinity or masked values.")
         if name == "covariances" and self.covariance == "full":
             _check_matrices(torch.from_numpy(numbers))
         elif name == "covariances" and numbers.min() <= 0:

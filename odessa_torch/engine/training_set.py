@@ -1,68 +1,66 @@
-"""One model's training clips, and the Gaussians that EM starts from if it has none yet."""
+"""One model's training clips, and what a first guess and the floors need to know of them."""
+
+from functools import cached_property
 
 import numpy as np
 import torch
+from torch import Tensor
 
+from odessa_torch.common.devices import send
 from odessa_torch.engine.clips import Clips
-from odessa_torch.engine.clusters import clusters
-from odessa_torch.engine.stack import Parameters
-from odessa_torch.engine.structure import Structure
-from odessa_torch.hmm.emissions.gaussians import Gaussians
-from odessa_torch.hmm.graphs.graph import ranges
+from odessa_torch.hmm.graphs.graph import Ints
 
-_FRAMES_PER_GAUSSIAN = 300  # More would add time to the first guess, and EM refines it anyway.
+_SAMPLE = 512  # frames
 
 
 class TrainingSet:
-    """The clips end to end, the longest first, and less their mean."""
+    """The clips, with the longest first."""
 
-    def __init__(self, clips: Clips, variance_floor: float) -> None:
-        self.owner, self.indices = clips.owner, clips.longest_first
-        self.lengths = clips.lengths[self.indices]
-        self.frames = clips.joined(self.indices)
-        # About one of the frames, a constant feature has a variance of exactly 0.
-        origin = self.frames[0].clone()
-        mean = self.frames.sub_(origin).mean(0)
-        variance = self.frames.sub_(mean).square().mean(0)
-        self.centre, self.variance = origin + mean, torch.where(variance > 0, variance, 1.0)
-        self.floor = variance_floor * self.variance
+    def __init__(self, clips: Clips, variance_floor: float | None) -> None:
+        self.clips, self.frames, self._variance_floor = clips, clips.frames, variance_floor
+        self.indices = clips.longest_first
+        self.lengths, self.firsts = clips.lengths[self.indices], clips.firsts[self.indices]
 
-    def complete(self, structure: Structure, given: Parameters, seed: int) -> Parameters:
-        """The parameters, with a first guess at any means or covariances that are not `given`."""
-        if "means" in given and "covariances" in given:
-            return given
-        count = structure.states * structure.components
-        guess = Gaussians.flat(count, torch.zeros_like(self.centre), self.variance)
-        if "means" not in given:
-            guess = self._fit_shares(structure, guess, np.random.default_rng(seed))
-        shape = structure.shape("means", len(self.centre))
-        means, variances = (guess.means + self.centre).view(shape), guess.variances.reshape(shape)
-        covariances = variances.diag_embed() if structure.covariance == "full" else variances
-        return {"means": means, "covariances": covariances, **given}
+    @cached_property
+    def centre(self) -> Tensor:
+        """(dimensions,): about the median, which no outlier moves."""
+        return send(self._sorted[:, self._sorted.shape[1] // 2].copy(), self.frames.device)
 
-    def _fit_shares(
-        self, structure: Structure, flat: Gaussians, random: np.random.Generator
-    ) -> Gaussians:
-        """Fit each of the states x components Gaussians of `flat` to its share of the frames.
+    @cached_property
+    def variance(self) -> Tensor:
+        """(dimensions,), with 1 for a constant feature."""
+        offsets = self.frames - self.centre
+        variance = offsets.sub_(offsets.mean(0)).square_().mean(0)
+        return torch.where(variance > 0, variance, 1.0)
 
-        An ergodic model's states are clusters of frames. Otherwise each clip is divided evenly
-        among the states, in order. The components of a state are clusters of its frames.
+    @cached_property
+    def floor(self) -> Tensor:
+        """(dimensions,): the least variance of a state.
+
+        By default it is a tenth of the usual gap between neighbouring values, squared. A share of
+        the overall variance would let one far-off state or outlier smear all the others.
         """
-        states, components, device = structure.states, structure.components, self.frames.device
-        wanted = min(len(self.frames), _FRAMES_PER_GAUSSIAN * flat.size)
-        rows = random.choice(len(self.frames), wanted, replace=False)
-        frames, spread = self.frames[torch.as_tensor(rows, device=device)], self.variance.sqrt()
-        points = (frames / spread).cpu().numpy()
-        if structure.topology == "ergodic":
-            owners = clusters(points, states, random)
-        else:
-            times = ranges(0 * self.lengths, self.lengths)[rows]
-            owners = times * states // self.lengths.repeat(self.lengths)[rows]
-        densities = owners * components
-        for state in np.unique(owners) if components > 1 else ():
-            densities[owners == state] += clusters(points[owners == state], components, random)
-        places = torch.as_tensor(densities, device=device)
-        sums = flat.no_statistics().index_add_(0, places, flat.moments(frames)[:, None])
-        # One frame's worth of the overall spread keeps a small cluster from starting as a spike.
-        prior = flat.moments(torch.stack([spread, -spread])).mean(0)
-        return flat.reestimated(sums + prior, self.floor)
+        if self._variance_floor is not None:
+            return self._variance_floor * self.variance
+        gaps = np.sort(np.diff(self._sorted, append=self._sorted[:, -1:]))
+        ties = (gaps == 0).sum(1)
+        quartile = gaps[np.arange(len(gaps)), ties + (gaps.shape[1] - 1 - ties) // 4]
+        floor = np.where(quartile > 0, quartile / 10, 0.01) ** 2
+        return send(floor.clip(min=np.finfo(floor.dtype).tiny ** 0.9), self.frames.device)
+
+    def some_rows(self, count: int, random: np.random.Generator) -> Ints:
+        return random.choice(len(self.frames), min(len(self.frames), count), replace=False)
+
+    def evenly_divided(self, rows: Ints, states: int) -> Ints:
+        """The state of each of these frames, were each clip shared evenly among them in order."""
+        clips = self.clips.firsts.searchsorted(rows, side="right") - 1
+        return (rows - self.clips.firsts[clips]) * states // self.clips.lengths[clips]
+
+    def at(self, rows: Ints) -> Tensor:
+        return self.frames[send(rows, self.frames.device)]
+
+    @cached_property
+    def _sorted(self) -> np.ndarray:
+        """(dimensions, frames): a sample of each feature's values, in order."""
+        rows = self.some_rows(_SAMPLE, np.random.default_rng(0))
+        return np.sort(self.at(rows).cpu().numpy().T.copy())

@@ -33,6 +33,13 @@ def take(array: Array, indices: Array) -> Array:
     return array[..., indices]
 
 
+def rows_of(array: Array, indices: Array) -> Array:
+    """array[indices]. The indices must be in range."""
+    if type(array) is np.ndarray:
+        return array.take(indices, 0, None, "wrap")
+    return array.index_select(0, indices)
+
+
 def largest(array: Array, axis: int, out: Array = None) -> Array:
     """The maximum along `axis`, which stays with a size of 1."""
     if type(array) is np.ndarray:

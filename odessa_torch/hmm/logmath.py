@@ -8,12 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from odessa_torch.hmm.arrays import Array, add_at_, library, maximum_at_, take
+from odessa_torch.hmm.arrays import Array, add_at_, largest, library, maximum_at_, take
 
 LOG_ZERO = float("-inf")
 
 _LOG2_E = log2(e)
 _WORTH_SPLITTING = 250  # Below this many elements, one slow call beats seven fast ones.
+_NEGLIGIBLE = -60.0  # e to this adds nothing to 1, and exp slows down where it underflows.
 _ONE = np.array(1, np.float32)  # numpy would convert a Python number at every call.
 _GAPS = np.array(-40, np.float32), np.array(40, np.float32)  # In float64, 1 + e^-40 rounds to 1.
 
@@ -60,6 +61,15 @@ def log_sum(values: Tensor) -> Tensor:
     return exp_(values - peak).sum(-1).log_().add_(peak[..., 0])
 
 
+def log_sum_along_(values: Array, axis: int) -> Array:
+    """logsumexp along `axis`, which stays with a size of 1. It writes over the values."""
+    xp = library(values)
+    peak = largest(values, axis)
+    values -= peak.clip(min=xp.finfo(values.dtype).min)
+    shares = xp.exp(xp.clip(values, _NEGLIGIBLE, None, out=values), out=values)
+    return xp.log(shares.sum(axis, keepdims=True)) + peak
+
+
 def normalise_(shares: Tensor) -> Tensor:
     """Scale probabilities to sum to 1 along axis 1, unless they are all 0."""
     return shares.div_(shares.sum(1, keepdim=True).clamp_(min=1e-30))
@@ -77,14 +87,15 @@ def mix_(components: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 class Semiring(NamedTuple):
-    """How paths that meet in a state combine: two vectors, or values by their targets.
+    """How paths that meet in a state combine: two vectors, values by target, or along an axis.
 
-    Both write over their first argument.
+    All may write over their first argument.
     """
 
     add_: Callable[[Array, Array], None]
     add_at_: Callable[[Array, Array, Array], None]
+    add_along_: Callable[[Array, int], Array]
 
 
-ALL_PATHS = Semiring(log_add_, log_add_at_)
-BEST_PATH = Semiring(maximum_, maximum_at_)
+ALL_PATHS = Semiring(log_add_, log_add_at_, log_sum_along_)
+BEST_PATH = Semiring(maximum_, maximum_at_, largest)

@@ -156,6 +156,7 @@ def test_every_form_of_clips_gives_the_same_answer():
         (batch, lengths),
         (batch.numpy(), lengths.tolist()),
         (frozen, lengths.numpy()),
+        (np.ma.masked_invalid(batch.numpy()), lengths),
         (iter(clips),),
         ([clip.tolist() for clip in clips],),
         ([clip.astype(np.int16) for clip in clips],),

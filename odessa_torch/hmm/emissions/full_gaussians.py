@@ -66,7 +66,7 @@ class FullGaussians(Gaussians):
         failed = torch.linalg.cholesky_ex(full - _LEAST_SHRINKAGE / 2 * plain).info > 0
         return torch.where(failed[..., None, None], plain, full)
 
-    def _diagonal(self) -> Tensor:
+    def diagonal(self) -> Tensor:
         return self.variances.diagonal(dim1=2, dim2=3)
 
     def _variances_are_sound(self) -> bool:

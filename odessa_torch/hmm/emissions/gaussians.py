@@ -81,17 +81,11 @@ class Gaussians(Trainable):
                 out.copy_(mix_((moments @ coefficients).view(len(out), -1, self.size))[0])
         return scores.view(*features.shape[:2], self.size)
 
-    def expectation(
-        self, features: Tensor, densities: Tensor
-    ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
-        """The statistics are (densities, components, moments)."""
-        return self.expectation_of(self.moments(features), densities)
-
     def expectation_of(
         self, moments: Tensor, densities: Tensor
     ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
-        """`expectation`, from the features' `moments`."""
-        coefficients = self._coefficients[densities].transpose(1, 2)
+        """The statistics are (densities, components, moments)."""
+        coefficients = self.coefficients[densities].transpose(1, 2)
         # Frames go last: BLAS is slow when the last axis of its result is short.
         components = (coefficients.flatten(1, 2) @ moments.mT).unflatten(1, coefficients.shape[1:3])
         is_single = components.shape[1] == 1
@@ -109,7 +103,7 @@ class Gaussians(Trainable):
         return scores.mT, statistics
 
     def no_statistics(self) -> Tensor:
-        return self.means.new_zeros(self._coefficients.shape)
+        return self.means.new_zeros(self.coefficients.shape)
 
     def reestimated(self, statistics: Tensor, floor: Tensor) -> Self:
         """The M-step: mu = sum(gamma x) / sum(gamma), sigma^2 = sum(gamma x^2) / sum(gamma) - mu^2.
@@ -147,7 +141,7 @@ class Gaussians(Trainable):
         parents = (rows, order.gather(1, rank.clamp(max=order.shape[1] - 1)))
         shares = torch.where(is_split, 0.5, (~is_copy).to(self.weights.dtype))
         sides = is_split * torch.where(is_copy, 0.2, -0.2)
-        means = self.means[parents] + sides[..., None] * self._diagonal()[parents].sqrt()
+        means = self.means[parents] + sides[..., None] * self.diagonal()[parents].sqrt()
         return replace(
             self,
             weights=self.weights[parents] * shares,
@@ -159,7 +153,7 @@ class Gaussians(Trainable):
         """Frames (count, dimensions) from the first mixture, the same on every device."""
         chosen = torch.multinomial(self.weights[0].cpu(), count, True, generator=random)
         noise = torch.randn(count, self.dimensions, generator=random).to(self.means.device)
-        return self.means[0, chosen] + self._diagonal()[0, chosen].sqrt() * noise
+        return self.means[0, chosen] + self.diagonal()[0, chosen].sqrt() * noise
 
     def about(self, centre: Tensor) -> Self:
         """The same mixtures, taking moments about a fixed point so that EM can reuse them."""
@@ -182,7 +176,7 @@ class Gaussians(Trainable):
         return (self.weights[..., None] * self.means).sum(1).mean(0)
 
     @cached_property
-    def _coefficients(self) -> Tensor:
+    def coefficients(self) -> Tensor:
         """(densities, components, moments): their product with the moments is log w N(x)."""
         means = self.means - self._centre
         quadratic, linear, log_determinant = self._natural_parameters(means)
@@ -194,7 +188,7 @@ class Gaussians(Trainable):
     @cached_property
     def _columns(self) -> Tensor:
         """The coefficients as (moments, components * densities)."""
-        return self._coefficients.transpose(0, 1).flatten(0, 1).T
+        return self.coefficients.transpose(0, 1).flatten(0, 1).T
 
     def _natural_parameters(self, means: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         return -0.5 / self.variances, means / self.variances, self.variances.log().sum(2)
@@ -204,7 +198,8 @@ class Gaussians(Trainable):
     ) -> Tensor:
         return torch.maximum(squares - means**2, floor)
 
-    def _diagonal(self) -> Tensor:
+    def diagonal(self) -> Tensor:
+        """The variance of each feature, in the shape of the means."""
         return self.variances
 
     def _variances_are_sound(self) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from odessa_torch.common.devices import send
 from odessa_torch.hmm.graphs.graph import Graph, Ints
 from odessa_torch.hmm.graphs.layout import BANDS, FINAL, INITIAL, Layout
 
@@ -80,7 +81,7 @@ class Trellis:
         return sums.view(-1, self.states, self.states)
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.as_tensor(array, device=self.graph_weights.device)
+        return send(array, self.graph_weights.device)
 
     @property
     def batch(self) -> int:
@@ -127,11 +128,6 @@ class Trellis:
         return Jumps(
             self._cells(self.layout.jump_sources), self._cells(self.layout.jump_targets), weights
         )
-
-    @cached_property
-    def matrices(self) -> Tensor:
-        """(graphs, states, states): the probabilities a_ij."""
-        return self.as_matrices(self.graph_weights[:, BANDS * self.states :].exp())
 
     @property
     def arc_sources(self) -> Tensor:

@@ -10,6 +10,7 @@ The exponent is the log of one arc's share of all that arrives in a state, so it
 what has no posterior weight can underflow.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,44 +19,48 @@ from torch import Tensor
 
 from odessa_torch.hmm.arrays import add_at_, library, take, view
 from odessa_torch.hmm.graphs.trellis import Trellis
-from odessa_torch.hmm.logmath import ALL_PATHS, LOG_ZERO, exp_, log_sum, normalise_
+from odessa_torch.hmm.logmath import ALL_PATHS, exp_, log_sum, normalise_
 from odessa_torch.hmm.recursions.forward_banded import sweep
 from odessa_torch.hmm.recursions.packing import BLOCK, Packing
 
 
-class Smoothed(NamedTuple):
-    """What forward-backward finds. A frame's gamma sums to 1 within the rounding of alpha."""
+class Smoother(NamedTuple):
+    """A finished sweep forwards, and the way back from it.
 
-    log_likelihood: Tensor  # (batch,)
-    gamma: Tensor  # (rows, states)
-    counts: list[Tensor]  # xi summed over time: (batch, states) for each band, then (batch, jumps)
+    `go_back` takes gamma at each clip's last frame, (batch, states). It gives gamma (rows, states),
+    which sums to 1 within the rounding of alpha, and xi summed over time: (batch, states) for each
+    band, then (batch, jumps).
+    """
+
+    endings: Tensor  # (batch, states)
+    offsets: Tensor  # (batch,)
+    go_back: Callable[[Tensor], tuple[Tensor, list[Tensor]]]
 
 
-def smooth(scores: Tensor, trellis: Trellis, packing: Packing) -> Smoothed:
-    """Sweep forwards, over the packed `scores`, and then go back."""
+def smooth(scores: Tensor, trellis: Trellis, packing: Packing) -> Smoother:
+    """Sweep forwards, over the packed `scores`, keeping what the way back needs."""
     kept = torch.empty_like(scores)
     is_chain = trellis.band_count == 2 and not len(trellis.jumps.weights)
     alpha = sweep(scores, trellis, packing, ALL_PATHS, *((None, kept) if is_chain else (kept,)))
-    endings, offsets = alpha.endings(trellis, packing)
-    total, last = last_posteriors(endings, packing)
     if is_chain:
-        gamma = scores.zero_()
+        exp_(kept[trellis.batch :]).nan_to_num_(nan=0.0)  # Where no path arrives, it was 0 / 0.
+    else:  # There gamma is 0, and log 0 - log 0 would be NaN.
+        kept.clamp_(min=torch.finfo(scores.dtype).min)
+
+    def go_back(last: Tensor) -> tuple[Tensor, list[Tensor]]:
+        gamma = scores.zero_() if is_chain else torch.zeros_like(scores)
         gamma[packing.last] = last
-        return Smoothed(total + offsets, gamma, _go_back_along_chain(kept, gamma, trellis, packing))
-    gamma = torch.zeros_like(scores)
-    gamma[packing.last] = last
-    # Where no path arrives, gamma is 0, and log 0 - log 0 would be NaN.
-    kept.clamp_(min=torch.finfo(scores.dtype).min)
-    counts = _go_back(alpha.values, kept, gamma, trellis, packing)
-    return Smoothed(total + offsets, gamma, counts)
+        if is_chain:
+            return gamma, _go_back_along_chain(kept, gamma, trellis, packing)
+        return gamma, _go_back(alpha.values, kept, gamma, trellis, packing)
+
+    return Smoother(*alpha.endings(trellis, packing), go_back)
 
 
-def last_posteriors(endings: Tensor, packing: Packing) -> tuple[Tensor, Tensor]:
+def last_posteriors(endings: Tensor) -> tuple[Tensor, Tensor]:
     """The logsumexp of each clip's `endings`, and gamma at its last frame: 0 if it has no path."""
     total = log_sum(endings)
-    is_vacant = packing.tensor(packing.lengths == 0)
-    shift = total.masked_fill(is_vacant | (total == LOG_ZERO), torch.inf)
-    return total, normalise_(exp_(endings - shift[:, None]))
+    return total, normalise_(exp_(endings - total.nan_to_num(neginf=0.0)[:, None]))
 
 
 def _go_back_along_chain(
@@ -63,13 +68,12 @@ def _go_back_along_chain(
 ) -> list[Tensor]:
     """`_go_back` where a path only stays or steps on. Whatever did not step on has stayed."""
     states, starts, widths = trellis.states, packing.starts.tolist(), packing.widths.tolist()
-    exp_(shares[trellis.batch :]).nan_to_num_(nan=0.0)  # Where no path arrives, it was 0 / 0.
     counts = [torch.zeros_like(weights) for weights in (*trellis.bands, trellis.jumps.weights)]
     moves, gammas, stays, steps = map(view, (shares, gamma, *counts[:2]))
     for t in range(len(widths) - 1, 0, -1):
         now, before, size = starts[t] * states, starts[t - 1] * states, widths[t] * states
-        later, moved = gammas[now : now + size], moves[now : now + size]
-        moved *= later
+        later = gammas[now : now + size]
+        moved = moves[now : now + size] * later
         stayed = later - moved
         stays[:size] += stayed
         steps[:size] += moved

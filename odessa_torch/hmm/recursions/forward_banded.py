@@ -37,7 +37,7 @@ def sweep(
     `scores` is packed. A table `predicted` of its shape receives the second term, and one
     of `shares` the log of the share of that which came along the last band.
     """
-    states, (combine_, combine_at_) = trellis.states, semiring
+    states, combine_, combine_at_ = trellis.states, semiring.add_, semiring.add_at_
     peaks = scores.new_zeros((len(packing.widths) - 1) // BLOCK + 1, trellis.batch)
     scores[: trellis.batch] += trellis.initial
     cells = view(scores)

@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from odessa_torch.common.devices import send
 from odessa_torch.hmm.graphs.graph import Ints, ranges
 from odessa_torch.hmm.logmath import LOG_ZERO
 
@@ -80,7 +81,7 @@ class Packing:
         return padded.unflatten(0, (self.batch, frames))
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.as_tensor(array, device=self.device)
+        return send(array, self.device)
 
     @property
     def _last_times(self) -> Ints:

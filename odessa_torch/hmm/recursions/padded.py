@@ -19,7 +19,7 @@ from torch import Tensor
 from odessa_torch.hmm.graphs.trellis import Trellis
 from odessa_torch.hmm.logmath import ALL_PATHS, BEST_PATH, LOG_ZERO, exp_, log_sum, normalise_
 from odessa_torch.hmm.recursions.backtrace import trace_back
-from odessa_torch.hmm.recursions.forward_backward_banded import smooth
+from odessa_torch.hmm.recursions.forward_backward_banded import last_posteriors, smooth
 from odessa_torch.hmm.recursions.forward_banded import Table, sweep
 from odessa_torch.hmm.recursions.packing import BLOCK, Packing
 
@@ -84,10 +84,12 @@ def log_likelihood(
 def posteriors(scores: Tensor, trellis: Trellis, lengths: Tensor) -> Occupancy:
     """gamma_t(j), the probability of being in state j at frame t, and expected arc counts."""
     packing = Packing(lengths, scores.device)
-    total, gamma, counts = smooth(packing.pack(scores), trellis, packing)
+    endings, offsets, go_back = smooth(packing.pack(scores), trellis, packing)
+    total, last = last_posteriors(endings)
+    gamma, counts = go_back(last)
     ends = normalise_(gamma)[: trellis.batch], gamma[packing.last]
     arcs = torch.cat([part.flatten() for part in (*ends, *counts)])
-    return Occupancy(total, packing.unpack(gamma, scores.shape[1], 0.0), arcs)
+    return Occupancy(total + offsets, packing.unpack(gamma, scores.shape[1], 0.0), arcs)
 
 
 def transition_posteriors(scores: Tensor, trellis: Trellis, lengths: Tensor) -> Tensor:
@@ -111,22 +113,11 @@ def viterbi(
     `alternatives` is as for `log_likelihood`. A path whose score is -inf means nothing.
     """
     packing = Packing(lengths, scores.device)
-    return packed_viterbi(packing.pack(scores), trellis, packing, alternatives, scores.shape[1])
-
-
-def packed_viterbi(
-    scores: Tensor,
-    trellis: Trellis,
-    packing: Packing,
-    alternatives: Tensor | None = None,
-    frames: int | None = None,
-) -> Paths:
-    """`viterbi` for packed scores, which it writes over. The paths are padded to `frames`."""
-    delta = sweep(scores, trellis, packing, BEST_PATH)
+    delta = sweep(packing.pack(scores), trellis, packing, BEST_PATH)
     endings, offsets = _endings(delta, trellis, packing, alternatives)
     best, ending = endings.max(-1)
     last = trellis.tensor(trellis.layout.final_states)[ending]
-    states, arcs = trace_back(scores, trellis, packing, last, frames or len(packing.widths))
+    states, arcs = trace_back(delta.values, trellis, packing, last, scores.shape[1])
     return Paths(best + offsets, states, arcs)
 
 

@@ -16,6 +16,7 @@ from odessa_torch.common import locations
 from odessa_torch.common.progress import log
 from odessa_torch.features import FeatureSettings, FrontEnd
 from odessa_torch.hmm.emissions.gaussians import Gaussians
+from odessa_torch.hmm.learning import Statistics, iterate
 from odessa_torch.model import Model
 from odessa_torch.training.examples import Examples
 from odessa_torch.training.gaussians.em import gaussians_of
@@ -53,14 +54,22 @@ def fit_mixture(frames: Tensor, components: int, floor: Tensor) -> Gaussians:
     mixture = Gaussians.flat(1, frames.mean(0), frames.var(0, correction=0).maximum(floor))
     only = torch.zeros(1, 1, dtype=torch.long, device=frames.device)
     components = max(1, min(components, len(frames) // 50))
+
+    def expect(mixture: Gaussians) -> Statistics:
+        moves, total, count = frames.new_tensor([0, 0, len(frames)])
+        sums = Statistics(mixture.no_statistics(), moves, total, count)
+        for chunk in frames.split(8_192):
+            scores, statistics = mixture.expectation(chunk[None], only)
+            sums.log_likelihood.add_(scores.sum())
+            sums.emissions.add_(statistics(torch.ones_like(scores)))
+        return sums
+
+    def maximise(mixture: Gaussians, statistics: Statistics) -> Gaussians:
+        return mixture.reestimated(statistics.emissions, floor)
+
     for _ in range((components - 1).bit_length()):
-        mixture = mixture.split(only[0] + components)
-        for _ in range(_ITERATIONS):
-            sums = mixture.no_statistics()
-            for chunk in frames.split(8_192):
-                scores, statistics = mixture.expectation(chunk[None], only)
-                sums += statistics(torch.ones_like(scores))
-            mixture = mixture.reestimated(sums, floor)
+        *_, last = iterate(mixture.split(only[0] + components), expect, maximise, _ITERATIONS)
+        mixture = last.model
     return mixture
 
 

@@ -1,9 +1,8 @@
-"""The EM loop: accumulate statistics over all batches, then re-estimate."""
+"""The two steps of EM for a speech model, on takes and the graphs of their transcripts."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
 
 import numpy as np
 import torch
@@ -14,12 +13,12 @@ from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import iterations, progress
 from odessa_torch.config import TrainingSettings
 from odessa_torch.corpus.store import Batch
-from odessa_torch.hmm import recursions
+from odessa_torch.hmm import learning, recursions
 from odessa_torch.hmm.emissions.base import Trainable
 from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.hmm.graphs.graph import Graph, Ints
 from odessa_torch.hmm.graphs.trellis import Trellis
-from odessa_torch.hmm.learning import has_converged
+from odessa_torch.hmm.learning import Statistics
 from odessa_torch.model import Iteration, Model
 from odessa_torch.training.examples import Examples
 
@@ -31,28 +30,6 @@ RECURSIONS: dict[str, Recursion] = {
 
 _SLACK = 5  # Frames by which a word may overrun its endpoints freely.
 _TRESPASS = 20.0  # The cost of each frame beyond that.
-
-
-class Statistics(NamedTuple):
-    """Sums over clips. They add up across batches and ranks."""
-
-    emissions: Tensor
-    transitions: Tensor
-    log_likelihood: Tensor
-    frames: Tensor
-
-    @staticmethod
-    def total(model: Model, parts: Iterable["Statistics"]) -> "Statistics":
-        parameters = model.units.parameters
-        sums = Statistics(
-            _trainable(model).no_statistics(),
-            torch.zeros_like(parameters),
-            *parameters.new_zeros(2),
-        )
-        for part in parts:
-            for total, value in zip(sums, part, strict=True):
-                total.add_(value)
-        return Statistics._make(map(ranks.add_up, sums))
 
 
 @dataclass(frozen=True)
@@ -194,21 +171,32 @@ def iterate(
 
     Each likelihood is that of the model which went into the iteration.
     """
-    curve = [step.log_likelihood for step in model.history if step.stage == stage]
-    recursion, stopped = RECURSIONS[settings.method], ""
-    while not stopped:
-        statistics = Statistics.total(model, (accumulate(model, *pair, recursion) for pair in data))
-        if not statistics.frames:
+
+    def expect(model: Model) -> Statistics:
+        parameters, recursion = model.units.parameters, RECURSIONS[settings.method]
+        empty = _trainable(model).no_statistics(), torch.zeros_like(parameters)
+        sums = Statistics(*empty, *parameters.new_zeros(2))
+        for pair in data:
+            sums.add_(accumulate(model, *pair, recursion))
+        if not (sums := Statistics._make(map(ranks.add_up, sums))).frames:
             raise OdessaError("no take is long enough for its states. Lower model.states.")
-        curve.append(float(statistics.log_likelihood / statistics.frames))
-        if has_converged(curve, settings.tolerance):
+        return sums
+
+    history, stopped = model.history, ""
+    for step in learning.iterate(
+        model,
+        expect,
+        partial(maximise, floor=floor, transition_floor=settings.transition_floor),
+        settings.iterations,
+        settings.tolerance,
+        [done.log_likelihood for done in history if done.stage == stage],
+    ):
+        if step.converged:
             stopped = f"converged: the likelihood changed by less than {settings.tolerance:g}"
-        elif len(curve) >= settings.iterations:
+        elif step.stops:
             stopped = f"reached the limit of {settings.iterations} iterations"
-        iterations.info(
-            "%s, iteration %d: log likelihood %.4f a frame", stage, len(curve), curve[-1]
-        )
-        model = maximise(model, statistics, floor, settings.transition_floor)
-        model = replace(model, history=(*model.history, Iteration(stage, curve[-1], stopped)))
-        yield model
+        fit = float(step.log_likelihood)
+        iterations.info("%s, iteration %d: log likelihood %.4f a frame", stage, step.number, fit)
+        history = (*history, Iteration(stage, fit, stopped))
+        yield replace(step.model, history=history)
     iterations.info("%s %s", stage, stopped)
