@@ -1,4 +1,4 @@
-"""python -m benchmarks.speed [train] [ergodic] [mixtures] [score] [commands] [scale]
+"""python -m benchmarks.speed [train] [ergodic] [mixtures] [score] [long] [commands] [scale]
 
 Each engine runs in a process of its own, so that its peak memory is its own. The time is the best
 of up to five runs, and leaves out imports.
@@ -6,14 +6,24 @@ of up to five runs, and leaves out imports.
 
 import multiprocessing
 import sys
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.common import corpus, row, table, wanted
 from benchmarks.speed.commands import commands, scale
-from benchmarks.speed.measure import measure
-from benchmarks.speed.work import ITERATIONS, MIXTURES, Topology, Work, starting_bank
+from benchmarks.speed.measure import Measurement, measure
+from benchmarks.speed.work import (
+    ITERATIONS,
+    MIXTURES,
+    RUN_ITERATIONS,
+    Series,
+    Topology,
+    Work,
+    starting_bank,
+    synthetic,
+)
 from odessa_torch.audio.files import read_clip
 from odessa_torch.features import FeatureSettings, FrontEnd
 
@@ -62,17 +72,21 @@ def _work(part: Part) -> Work:
     return Work(clips, labels, starting_bank(clips, labels, part.components, part.topology))
 
 
+def _in_own_process(engine: str, job: str, work: Work | Series) -> Measurement:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(measure, (engine, job, work))
+
+
 def compare(part: Part) -> None:
     work, ours = _work(part), None
     for engine in part.engines:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            try:
-                found = pool.apply(measure, (engine, part.job, work))
-            except ValueError as error:
-                if "scaling" not in engine:
-                    raise
-                row(part.title, engine, "", "", "", f"it stops: {str(error).split(';')[0]}")
-                continue
+        try:
+            found = _in_own_process(engine, part.job, work)
+        except ValueError as error:
+            if "scaling" not in engine:
+                raise
+            row(part.title, engine, "", "", "", f"it stops: {str(error).split(';')[0]}")
+            continue
         ours = ours or found
         only_totals = found.answer.ndim < ours.answer.ndim
         expected = ours.answer.sum(0) if only_totals else ours.answer
@@ -90,8 +104,24 @@ def compare(part: Part) -> None:
             raise SystemExit(f"{engine} and Odessa disagree.")
 
 
+def long() -> None:
+    title = f"{RUN_ITERATIONS} EM iterations on one synthetic clip, 4 states"
+    table(title, "Odessa, seconds", "The work's own MB", "hmmlearn, seconds", "Odessa's lead")
+    topologies: list[Topology] = ["ergodic", "left-to-right"]
+    for topology, frames in product(topologies, (80_000, 800_000)):
+        series = synthetic(1, frames, 4, topology)
+        ours, theirs = (
+            _in_own_process(x, "run", series) for x in ("odessa fit", "hmmlearn fit scaling")
+        )
+        lead = f"{theirs.seconds / ours.seconds:.1f}x"
+        if not np.isclose(ours.answer, theirs.answer, 1e-4):
+            lead += ", but their answers differ"
+        cells = f"{ours.seconds:.3f}", f"{ours.added_megabytes:.0f}", f"{theirs.seconds:.3f}"
+        row(f"{topology}, {frames:,} frames", *cells, lead)
+
+
 def main() -> None:
-    others = {"commands": commands, "scale": scale}
+    others = {"long": long, "commands": commands, "scale": scale}
     chosen = wanted([*ENGINE_PARTS, *others], sys.argv[1:])
     if ENGINE_PARTS.keys() & chosen:
         table("Work", "Engine", "Seconds", "Odessa's lead", "Peak MB (the work's own)", "Answers")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.speed.work import Work
+from benchmarks.speed.work import Series, Work
 
 _REPEAT_WITHIN = 8.0  # seconds
 
@@ -25,7 +25,7 @@ def peak_megabytes() -> float:
     return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
-def measure(engine: str, job: str, work: Work) -> Measurement:
+def measure(engine: str, job: str, work: Work | Series) -> Measurement:
     module, *options = engine.split()
     function = getattr(import_module(f"benchmarks.speed.with_{module}"), job)
     before, times = peak_megabytes(), list[float]()

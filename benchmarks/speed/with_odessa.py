@@ -1,13 +1,14 @@
 """The work done through Odessa's public API."""
 
 import numpy as np
+import torch
 
-from benchmarks.speed.work import ITERATIONS, STATES, StartingModels, Work
+from benchmarks.speed.work import ITERATIONS, RUN_ITERATIONS, Series, StartingModels, Work
 from odessa_torch import HMM
 
 
 def train(work: Work, calls: str = "one-call") -> np.ndarray:
-    models = _models(work.bank)
+    models = models_of(work.bank)
     clips = [work.clips_of(word) for word in range(len(models))]
     if calls == "one-by-one":
         for model, own in zip(models, clips, strict=True):
@@ -18,14 +19,23 @@ def train(work: Work, calls: str = "one-call") -> np.ndarray:
 
 
 def score(work: Work) -> np.ndarray:
-    return HMM.log_likelihoods(_models(work.bank), work.clips).numpy()
+    return HMM.log_likelihoods(models_of(work.bank), work.clips).numpy()
 
 
-def _models(bank: StartingModels) -> list[HMM]:
+def run(series: Series, job: str) -> float:
+    (model,) = models_of(series.bank)
+    if job == "fit":
+        return model.fit(series.frames, iterations=RUN_ITERATIONS, tolerance=0).history[-1]
+    if job == "viterbi":
+        return float(torch.cat(model.viterbi(series.frames)[1]).sum())
+    return float(model.log_likelihood(series.frames).sum())
+
+
+def models_of(bank: StartingModels) -> list[HMM]:
     models, components = [], bank.weights.shape[2]
-    shape = (STATES, -1) if components == 1 else (STATES, components, -1)
+    shape = (len(bank.start), -1) if components == 1 else (len(bank.start), components, -1)
     for word, weights in enumerate(bank.weights):
-        model = HMM(STATES, bank.topology, components=components)
+        model = HMM(len(bank.start), bank.topology, components=components)
         model.start, model.transitions, model.weights = bank.start, bank.transitions, weights
         model.means = bank.means[word].reshape(shape)
         model.covariances = bank.variances[word].reshape(shape)

@@ -1,7 +1,8 @@
 """The work that every engine gets: FSDD's features, and models to start from.
 
 An engine's `train` gives the total log likelihood at each iteration, and its `score` the log
-likelihoods (clips, words).
+likelihoods (clips, words). Its `run` does one job on a synthetic `Series`. It gives the total log
+likelihood, or for Viterbi the sum of the paths' states.
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 STATES = 10
 ITERATIONS = 10
 MIXTURES = 8
+RUN_ITERATIONS = 3
 
 Topology = Literal["left-to-right", "ergodic"]
 
@@ -65,3 +67,36 @@ def starting_bank(
         start, transitions = np.full(STATES, 1 / STATES), 0.9 * transitions + 0.1 / STATES
     weights = np.full(means.shape[:3], 1 / components)
     return StartingModels(topology, start, transitions, weights, means, variances)
+
+
+@dataclass(frozen=True)
+class Series:
+    bank: StartingModels  # of one model
+    frames: np.ndarray  # (clips, frames, dimensions)
+
+
+def synthetic(
+    clips: int, frames: int, states: int, topology: Topology, dimensions: int = 4
+) -> Series:
+    """Clips from overlapping Gaussians, and a model that is roughly right for them.
+
+    An ergodic path holds a state for about ten frames. Otherwise the states share each clip evenly.
+    """
+    random, steps = np.random.default_rng(0), np.arange(frames)
+    if topology == "ergodic":
+        start, transitions = np.full(states, 1 / states), 0.9 * np.eye(states) + 0.1 / states
+        latest = np.maximum.accumulate(steps * (random.random((clips, frames)) < 0.1), axis=1)
+        path = np.take_along_axis(random.integers(states, size=latest.shape), latest, axis=1)
+    else:
+        move = min(states / frames, 0.5)
+        start, transitions = np.eye(states)[0], (1 - move) * np.eye(states)
+        transitions += move * np.eye(states, k=1)
+        transitions[-1, -1] = 1
+        path = np.tile((steps * move).astype(int), (clips, 1))
+    means = random.normal(size=(states, dimensions))
+    series = means[path] + random.normal(size=(*path.shape, dimensions))
+    guess = (means + 0.2 * random.normal(size=means.shape))[None, :, None]
+    bank = StartingModels(
+        topology, start, transitions, np.ones((1, states, 1)), guess, 1.2 + 0 * guess
+    )
+    return Series(bank, series.astype(np.float32))

@@ -13,12 +13,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from odessa_torch.hmm.graphs.graph import Ints, ranges
+from odessa_torch.hmm.graphs.graph import Ints
 from odessa_torch.hmm.graphs.matrices import Matrices
 from odessa_torch.hmm.recursions.packing import Packing
 
 # A step's calls take as long as its arithmetic on about so many cells.
-_STEP_CELLS_ON_CPU, _STEP_CELLS_ELSEWHERE = 2_000, 1_000_000
+_STEP_CELLS_ON_CPU, _STEP_CELLS_ELSEWHERE = 1_500, 1_000_000
 _SHORTEST_CHUNK = 24
 _FEWEST_CHUNKS = 8
 _MEMORY = 40  # frames, in which a usual model forgets where it began
@@ -49,9 +49,11 @@ class Chunks:
         frames, states = int(lengths.max(1).sum()), matrices.states
         step = _STEP_CELLS_ON_CPU if weights.is_cpu else _STEP_CELLS_ELSEWHERE
         steps_a_pass = frames * matrices.cells(has_maxima) / step
+        passes = states if has_maxima else 2 * states  # Sums cost twice as much as maxima.
         is_long = size >= _FEWEST_CHUNKS * _SHORTEST_CHUNK and not weights.is_meta
-        if is_long and steps_a_pass * (2 if matrices.forgets else states) < size:
-            affordable = frames * len(weights) * states**3 // _MOST_TERMS
+        if is_long and steps_a_pass * (2 if matrices.forgets else passes) < size:
+            # Multiplying the chunks' matrices costs states^3 for each, in time and in memory.
+            affordable = max(2 * states, frames * len(weights) * states**3 // _MOST_TERMS)
             size = max(_SHORTEST_CHUNK, isqrt(int(_MEMORY * steps_a_pass)), affordable)
         return cls(lengths, len(weights), size, weights.device)
 
@@ -66,15 +68,16 @@ class Chunks:
         `firsts` has the shape of `lengths`. Holes and seams repeat a frame, or else name `spare`.
         """
         clips, numbers = np.divmod(self._order, self.count)
-        begins = (firsts[clips] + self._size * numbers[:, None]).T
-        widths = self.packing.widths // self.models
-        chunks = ranges(0 * widths, widths)
-        rows = begins.take(chunks, 1) + np.arange(len(widths)).repeat(widths)
-        lasts = (firsts + self._lengths - 1).clip(min=0)[clips].T.take(chunks, 1)
+        begins = (firsts[clips] + self._size * numbers[:, None]).T[:, None]
+        lasts = (firsts + self._lengths - 1).clip(min=0)[clips].T[:, None]
+        times = np.arange(len(self.packing.widths))[:, None]
+        rows = begins + times  # (models, times, chunks)
         if spare is None:
-            return self.packing.tensor(np.minimum(rows, lasts, out=rows))
-        rows[rows > lasts] = rows[:, np.flatnonzero(numbers)] = spare
-        return self.packing.tensor(rows)
+            np.minimum(rows, lasts, out=rows)
+        else:
+            rows[rows > lasts] = rows[:, 0, numbers > 0] = spare
+        is_line = (times < self._sizes.max(1)).ravel()
+        return self.packing.tensor(rows.reshape(len(rows), -1).compress(is_line, 1))
 
     def at_first_frames(self, table: Tensor) -> Tensor:
         """A view of (models, states, lines) as (chunks, models, states)."""

@@ -86,7 +86,7 @@ class _Product:
 
 
 def arranged(scores: Tensor, times: int = 1) -> Tensor:
-    return scores.repeat(times, 1, 1)
+    return torch.cat([scores] * times).contiguous()
 
 
 def sweep(scores: Tensor, matrices: Matrices, packing: Packing, semiring: Semiring) -> Swept:

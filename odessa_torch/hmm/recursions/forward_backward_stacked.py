@@ -45,7 +45,7 @@ class Smoother(NamedTuple):
 def arranged(scores: Tensor, times: int = 1) -> Tensor:
     """A copy of the scores for so many copies of the models, in the order that suits a sweep."""
     rows = scores.permute(2, 0, 1).contiguous().flatten(1)
-    return rows.repeat(1, times).unflatten(1, (-1, scores.shape[1])).permute(1, 2, 0)
+    return torch.cat([rows] * times, 1).unflatten(1, (-1, scores.shape[1])).permute(1, 2, 0)
 
 
 def sweep(scores: Tensor, matrices: Matrices, packing: Packing, semiring: Semiring) -> Swept:

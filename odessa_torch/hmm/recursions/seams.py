@@ -51,6 +51,7 @@ def sweep_chunks(
     if chunks.count == 1:
         return sweep(scores, matrices, chunks.packing), None
     (earlier, later), states = chunks.seams, matrices.states
+    scores = recursions_for(matrices).arranged(scores)
     first = chunks.at_first_frames(scores)
     starts = first.clone(memory_format=torch.contiguous_format).view(-1, states)
 
@@ -59,9 +60,8 @@ def sweep_chunks(
         return sweep(table, matrices, chunks.packing)
 
     starts[later] = 0
-    arranged = recursions_for(matrices).arranged
     for _ in range(_rounds(matrices)):
-        found = from_starts(arranged(scores))
+        found = from_starts(scores.clone())
         reached = _below_best(found.endings[earlier])
         if _agree(reached, starts[later]):
             return found, None
@@ -137,22 +137,26 @@ def _transfers(scores: Tensor, matrices: Matrices, chunks: Chunks, semiring: Sem
 
 def _scanned(first: Tensor, transfers: Tensor, semiring: Semiring) -> Tensor:
     """`first`, and its product with each prefix of the matrices, each less its best."""
-    found = first.new_empty(len(transfers) + 1, *first.shape[:-1], 1, first.shape[-1])
-    found[0, ..., 0, :] = first
+    # The chunks go last, since arithmetic is slow along an axis of a few states.
+    matrices = transfers.movedim(0, -1).contiguous()
+    found = first.new_empty(*first.shape[:-1], 1, first.shape[-1], len(transfers) + 1)
+    found[..., 0, :, 0] = first
     with np.errstate(all="ignore"):
-        _scan(view(found, flat=False), view(transfers, flat=False), semiring)
-    return found[..., 0, :]
+        _scan(view(found, flat=False), view(matrices, flat=False), semiring)
+    return found[..., 0, :, :].movedim(-1, 0)
 
 
-def _scan(vectors: Array, transfers: Array, semiring: Semiring) -> None:
-    """Fill in vectors[n + 1] = vectors[n] x transfers[n], by halving the number of matrices."""
-    if len(transfers) > 1:
-        _scan(vectors[::2], _product(transfers[:-1:2], transfers[1::2], semiring), semiring)
-    vectors[1::2] = _product(vectors[:-1:2], transfers[::2], semiring)
+def _scan(vectors: Array, matrices: Array, semiring: Semiring) -> None:
+    """Fill in vector n + 1 as vector n times matrix n, by halving the number of matrices."""
+    if matrices.shape[-1] > 1:
+        pairs = _product(matrices[..., :-1:2], matrices[..., 1::2], semiring)
+        _scan(vectors[..., ::2], pairs, semiring)
+    vectors[..., 1::2] = _product(vectors[..., :-1:2], matrices[..., ::2], semiring)
 
 
 def _product(left: Array, right: Array, semiring: Semiring) -> Array:
-    """The semiring's matrix product, less its best entry."""
-    product = semiring.add_along_(left[..., None] + right[..., None, :, :], -2)[..., 0, :]
-    peak = largest(largest(product, -1), -2)
+    """The semiring's products of matrices (..., rows, columns, count), each less its best entry."""
+    terms = left[..., None, :] + right[..., None, :, :, :]
+    product = semiring.add_along_(terms, -3)[..., 0, :, :]
+    peak = largest(largest(product, -3), -2)
     return product - peak.clip(min=library(peak).finfo(peak.dtype).min)
