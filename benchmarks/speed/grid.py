@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from benchmarks.common import row, table, wanted
 from benchmarks.speed import with_hmmlearn, with_odessa, with_pomegranate
@@ -101,9 +102,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*")
     parser.add_argument("--keep", type=Path, help="a file for the cells so far, to resume from")
-    parser.add_argument("--cpu-time", action="store_true", help="for one thread on a busy machine")
+    parser.add_argument("--cpu-time", action="store_true", help="one thread, for a busy machine")
     options = parser.parse_args()
     clock = time.process_time if options.cpu_time else time.perf_counter
+    if options.cpu_time:  # Importing pomegranate undoes OMP_NUM_THREADS.
+        torch.set_num_threads(1)
     done = json.loads(options.keep.read_text()) if options.keep and options.keep.exists() else {}
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
     warnings.simplefilter("ignore")

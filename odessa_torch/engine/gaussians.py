@@ -95,10 +95,8 @@ class GaussianStates(States):
     ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
         if self.reuses_moments:
             return self._about_centres.expectation_of(moments, densities)
-        far, features = self._far, moments
-        scores, of_all = self._about_centres.expectation_of(
-            self._central_moments(features), densities
-        )
+        far, features, moments = self._far, moments, self._central_moments(moments)
+        scores, of_all = self._about_centres.expectation_of(moments, densities)
         scores[..., far], of_far = self._expectation_about_means(features, densities[:, far])
 
         def statistics(occupancy: Tensor) -> Tensor:
@@ -115,26 +113,21 @@ class GaussianStates(States):
 
         Nor does a variance fall into the rounding of its mean, or of the sums that give it.
         """
-        means = self.mixtures.means.unflatten(0, (len(self.centres), -1))
-        centres = self.centres[:, None].expand_as(means).clone()
-        centres[:, self._far] = means[:, self._far]
-        centres = centres.flatten(0, 1)
-        old, squares = self.mixtures.about(centres), slice(-1 - self.mixtures.dimensions)
+        origins = self._origins()
+        old, size = self.mixtures.about(origins), self.mixtures.dimensions
         counts, eps = statistics[..., -1:], torch.finfo(statistics.dtype).eps
-        offsets = (statistics[..., squares.stop : -1] / counts).nan_to_num_(0.0, 0.0, 0.0)
-        rounding = _ROUNDINGS * eps * offsets**2 + (eps * (centres + offsets)) ** 2
-        sums = statistics
+        offsets = (statistics[..., -1 - size : -1] / counts).nan_to_num_(0.0, 0.0, 0.0)
+        rounding = _ROUNDINGS * eps * offsets**2 + (eps * (origins + offsets)) ** 2
+        sums = statistics.clone()
         if "means" in self.fixed:  # The spread about a fixed mean also holds the way to the best.
-            sums = statistics.clone()
-            sums[..., squares] += (
-                counts * old.about(old.means - centres).moments(offsets)[..., squares]
-            )
+            away = old.about(old.means - origins).moments(offsets)
+            sums[..., : -1 - size] += counts * away[..., : -1 - size]
         new = old.reestimated(sums, floor.maximum(rounding).minimum(old.diagonal()))
         kept = [_NAMES[name] for name in _NAMES if name in self.fixed]
         new = replace(new, **{name: getattr(old, name) for name in kept})
         if isinstance(new, FullGaussians):  # Shrinking the correlations can make a matrix worse.
             options = new, replace(new, variances=old.variances)
-            fit, old_fit = ((x.about(centres).coefficients * statistics).sum(2) for x in options)
+            fit, old_fit = ((x.about(origins).coefficients * statistics).sum(2) for x in options)
             is_better = (fit >= old_fit)[..., None, None]
             new = replace(new, variances=torch.where(is_better, new.variances, old.variances))
         return replace(self, mixtures=new)
@@ -154,19 +147,24 @@ class GaussianStates(States):
     def _about_centres(self) -> Gaussians:
         if len(self.centres) == 1:
             return self.mixtures.about(self.centres[0, 0])
-        return self.mixtures.about(
-            self.centres.repeat_interleave(self.size // len(self.centres), 0)
-        )
+        states = self.size // len(self.centres)
+        return self.mixtures.about(self.centres.repeat_interleave(states, dim=0))
 
     @cached_property
     def _far(self) -> Tensor:
         """The states, of any centre, in whose scores more than half of the digits would cancel."""
         centred = self._about_centres
-        terms = (centred.coefficients * centred.moments(centred.means))[
-            ..., : -1 - centred.dimensions
-        ]
-        largest = terms.abs().sum(2).view(len(self.centres), -1, terms.shape[1]).amax((0, 2))
+        terms = centred.coefficients * centred.moments(centred.means)
+        squares = terms[..., : -1 - centred.dimensions].abs().sum(2)
+        largest = squares.amax(1).view(len(self.centres), -1).amax(0)
         return (~(largest < torch.finfo(terms.dtype).eps ** -0.5)).nonzero()[:, 0]
+
+    def _origins(self) -> Tensor:
+        """The point about which each component's moments are taken, in the shape of the means."""
+        means = self.mixtures.means.unflatten(0, (len(self.centres), -1))
+        origins = self.centres[:, None].expand_as(means).clone()
+        origins[:, self._far] = means[:, self._far]
+        return origins.flatten(0, 1)
 
     def _central_moments(self, features: Tensor) -> Tensor:
         return self.mixtures.about(self.centres).moments(features)
@@ -190,9 +188,8 @@ class GaussianStates(States):
         scores, shares, totals = mix_(torch.cat(parts, dim=4).flatten(0, 1).clamp_(min=lowest))
 
         def statistics(occupancy: Tensor) -> Tensor:
-            weights = (shares / totals).unflatten(0, densities.shape) * occupancy.mT[
-                :, :, None, None
-            ]
+            weights = (shares / totals).unflatten(0, densities.shape)
+            weights *= occupancy.mT[:, :, None, None]
             sums = torch.zeros_like(coefficients)
             for own, part in zip(weights.split(step, dim=4), moments(), strict=True):
                 sums += (own @ part)[..., 0, :]

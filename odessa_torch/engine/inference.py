@@ -72,6 +72,7 @@ def _map_batches(
     """The totals (clips, models) that `work` finds. It also gets each clip's first frame."""
     weights, device, size = stack.weights, clips.frames.device, stack.emissions.size
 
+    @torch.inference_mode(torch.is_inference_mode_enabled())  # Threads do not inherit it.
     def run(indices: Ints) -> Tensor:
         firsts = clips.firsts[indices, None]
         chunks = Chunks.of(clips.lengths[indices, None], weights.matrices, has_maxima)

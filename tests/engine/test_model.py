@@ -205,6 +205,7 @@ def test_the_way_the_work_is_done_changes_no_answer(topology, way, monkeypatch, 
 
     expected = answers()
     monkeypatch.setattr(batching, "BATCH_NUMBERS", 500)
+    monkeypatch.setattr(batching, "_LONG_BATCH", 1)
     monkeypatch.setattr(fitting, "_KEPT_BYTES", 10_000)
     if way == "on threads":
         threads = torch.get_num_threads()
@@ -213,7 +214,9 @@ def test_the_way_the_work_is_done_changes_no_answer(topology, way, monkeypatch, 
         monkeypatch.setattr(inference, "_WIDE_STEP", 0)
     if way == "on tensors":
         loop_on_tensors(monkeypatch)
-    for found, truth in zip(answers(), expected, strict=True):
+    with torch.inference_mode():
+        again = answers()
+    for found, truth in zip(again, expected, strict=True):
         assert_allclose(found, truth, atol=1e-9)
 
 

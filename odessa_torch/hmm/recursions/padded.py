@@ -124,8 +124,8 @@ def viterbi(
 def best_path_occupancy(scores: Tensor, trellis: Trellis, lengths: Tensor) -> Occupancy:
     """Like `posteriors`, with all the weight on the best path."""
     paths = viterbi(scores, trellis, lengths)
-    valid = torch.arange(scores.shape[1]) < lengths[:, None]
-    used = (valid.to(scores.device) & paths.scores.isfinite()).to(scores.dtype)
+    valid = trellis.tensor(np.arange(scores.shape[1]) < lengths.numpy()[:, None])
+    used = (valid & paths.scores.isfinite()).to(scores.dtype)
     gamma = torch.zeros_like(scores).scatter_(2, paths.states.mT, used[..., None])
     arcs = scores.new_zeros(trellis.band_count * trellis.cells + len(trellis.jumps.weights))
     arcs.index_add_(0, paths.arcs.flatten(), used[:, 1:].flatten())

@@ -124,7 +124,7 @@ def accumulate(
         statistics(supervision.by_density(occupancy.states)),
         trellis.count_parameters(occupancy.arcs, len(parameters)),
         torch.where(fits, occupancy.log_likelihood, 0.0).sum(),
-        (fits * batch.lengths.to(fits.device)).sum(),
+        (fits * trellis.tensor(batch.lengths.numpy())).sum(),
     )
 
 
