@@ -28,6 +28,8 @@ from odessa_torch.language.ngram import count_ngrams
 from odessa_torch.model import Model
 from odessa_torch.training.pipeline import train_model
 
+_GAUSSIANS_SCALE = 11  # of the language model. The recipe's own suits its network.
+
 
 def split() -> tuple[list[Utterance], list[Utterance]]:
     train = corpus("an4/train.csv")
@@ -45,7 +47,11 @@ def trained(utterances: Sequence[Utterance], seed: int) -> dict[str, tuple[Model
 
     def keep(model: Model) -> None:
         kind = "Monophones" if model.tying is None else "Triphones"
-        kind = "Hybrid" if isinstance(model.emissions, Network) else kind
+        if isinstance(model.emissions, Network):
+            kind = "Hybrid"
+        else:
+            decoding = replace(model.decoding, language_scale=_GAUSSIANS_SCALE)
+            model = replace(model, decoding=decoding)
         models[kind] = model, time.perf_counter() - began
 
     with tempfile.TemporaryDirectory() as scratch:
