@@ -1,6 +1,7 @@
 """Recursions: forward, forward-backward, Viterbi and beam search.
 
-The functions over padded batches, which most callers want, are also found here by name.
+The functions over padded batches, which most callers want, are also found here by name. Those for
+models that are given as matrices, and clips of any length, are in `chunked`.
 """
 
 from odessa_torch.hmm.recursions.padded import (
@@ -10,7 +11,6 @@ from odessa_torch.hmm.recursions.padded import (
     forward,
     forward_backward,
     log_likelihood,
-    packed_viterbi,
     posteriors,
     transition_posteriors,
     viterbi,
@@ -23,7 +23,6 @@ __all__ = [
     "forward",
     "forward_backward",
     "log_likelihood",
-    "packed_viterbi",
     "posteriors",
     "transition_posteriors",
     "viterbi",
