@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from operator import itemgetter
 
 import torch
 from torch import Tensor
+from torch.nn.functional import adaptive_avg_pool1d
 
 from odessa_torch.common import ranks
 from odessa_torch.config import TemplateSettings, TrainingSettings
@@ -17,6 +19,7 @@ from odessa_torch.training.examples import Examples
 from odessa_torch.training.gaussians import em
 
 _SPREAD = 8.0  # The scale makes a take's own frame this much better than a rival, on average.
+_COMPARED = 20  # frames, to which takes are stretched to compare them with each other
 
 
 def features_for(settings: TemplateSettings, features: FeatureSettings) -> FeatureSettings:
@@ -55,23 +58,36 @@ def train_templates(
 
 
 def _typical_takes(examples: Examples, count: int) -> dict[str, list[Tensor]]:
-    """For each phrase, the spoken frames of the `count` takes nearest to its median duration."""
+    """For each phrase, the spoken frames of `count` takes."""
+    own = [
+        (index, batch.features[row, slice(*batch.spans[row].tolist())].cpu().clone())
+        for batch in examples.store
+        for row, index in enumerate(batch.takes.tolist())
+        if not batch.copies[row]
+    ]
     by_text = defaultdict(list)
-    for index, take in sorted(examples.takes.items()):
-        by_text[examples.utterances[index].text].append((take.spoken, index))
-    chosen = {}
-    for text, takes in by_text.items():
-        middle = sorted(takes)[len(takes) // 2][0]
-        chosen[text] = [
-            index for _, index in sorted((abs(n - middle), i) for n, i in takes)[:count]
-        ]
-    wanted, frames = {index for indices in chosen.values() for index in indices}, {}
-    for batch in examples.store:
-        for row, index in enumerate(batch.takes.tolist()):
-            if index in wanted and not batch.copies[row]:
-                frames[index] = batch.features[row, slice(*batch.spans[row].tolist())].cpu().clone()
-    frames = {i: f.to(examples.store.device) for i, f in ranks.concatenate([*frames.items()])}
-    return {text: [frames[index] for index in indices] for text, indices in chosen.items()}
+    for index, frames in sorted(ranks.concatenate(own), key=itemgetter(0)):
+        by_text[examples.utterances[index].text].append(frames)
+    return {
+        text: [takes[number].to(examples.store.device) for number in _medoids(takes, count)]
+        for text, takes in by_text.items()
+    }
+
+
+def _medoids(takes: list[Tensor], count: int) -> list[int]:
+    """Those that leave every take near one of them, chosen greedily.
+
+    So each voice gets a template. Without its own "turn off", it would fit its "turn on" best.
+    """
+    stretched = torch.stack([adaptive_avg_pool1d(x.T, _COMPARED).flatten() for x in takes])
+    distances = torch.cdist(stretched, stretched).square()
+    nearest, chosen = torch.full((len(takes),), torch.inf), list[int]()
+    for _ in range(min(count, len(takes))):
+        totals = torch.minimum(distances, nearest).sum(1)
+        totals[chosen] = torch.inf
+        chosen.append(int(totals.argmin()))
+        nearest = torch.minimum(nearest, distances[chosen[-1]])
+    return chosen
 
 
 def _quietest_frame(features: FeatureSettings, examples: Examples) -> Tensor:
