@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from odessa_torch.engine.features import mfcc
     from odessa_torch.engine.functions import log_likelihood, posteriors, viterbi
     from odessa_torch.engine.model import HMM
-    from odessa_torch.recognition.judge import Result
+    from odessa_torch.recognition.result import Result
     from odessa_torch.recognition.transcriber import Word
 
 __all__ = [
@@ -42,7 +42,7 @@ _HOMES = {
     "HMM": "engine.model",
     "OdessaError": "common.errors",
     "Recognizer": "api",
-    "Result": "recognition.judge",
+    "Result": "recognition.result",
     "Word": "recognition.transcriber",
     "load": "api",
     "log_likelihood": "engine.functions",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -18,10 +18,10 @@ from odessa_torch.audio.types import LIVE_RATE, Hertz, Samples
 from odessa_torch.checkpoint import open_model
 from odessa_torch.common.errors import AudioError, OdessaError
 from odessa_torch.config import choose_recipe
-from odessa_torch.model import Model
+from odessa_torch.model import AUTO, NONE, Model
 from odessa_torch.recognition.files import map_files, too_short
-from odessa_torch.recognition.judge import SENSITIVITY, Judge, Result, checked_sensitivity
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.judge import SENSITIVITY, Judge, checked_sensitivity
+from odessa_torch.recognition.result import Result
 from odessa_torch.recognition.transcriber import Transcriber, Word
 from odessa_torch.training.pipeline import train_and_save
 
@@ -35,12 +35,12 @@ def load(
     sensitivity: float = SENSITIVITY,
     polite: Iterable[str] = (),
     area: str | None = None,
+    second_pass: File = AUTO,
 ) -> "Recognizer":
     """Open a model by its file or its name. Without one, the user's latest, else the starter."""
     model = open_model(None if path is None else Path(path), device)
-    return Recognizer(
-        model.with_polite([polite] if isinstance(polite, str) else polite), sensitivity, area
-    )
+    model = model.with_polite([polite] if isinstance(polite, str) else polite)
+    return Recognizer(model, sensitivity, area, second_pass)
 
 
 def train(
@@ -53,6 +53,7 @@ def train(
     lm: File | None = None,
     sentences: File | Sequence[File] = (),
     language: str | None = None,
+    second_pass: File | None = None,
     device: str = "auto",
 ) -> Path:
     """Train as `odessa train` does, and return the path of the model."""
@@ -60,17 +61,27 @@ def train(
     given: dict[str, Any] = {name: Path(path) for name, path in paths.items() if path is not None}
     files = [*map(Path, [sentences] if isinstance(sentences, str | PathLike) else sentences)]
     recipe = choose_recipe(None if config is None else Path(config), files)
-    return train_and_save(recipe.overridden(wake=wake, language=language, **given), device)
+    given |= {"language": language, "second_pass": second_pass and str(second_pass)}
+    return train_and_save(recipe.overridden(wake=wake, **given), device)
 
 
 class Recognizer:
     """A model, ready to use. Get one from `load`."""
 
+    _EXPLAINS = True  # whether a file's rejection says what was heard
+
     def __init__(
-        self, model: Model, sensitivity: float = SENSITIVITY, area: str | None = None
+        self,
+        model: Model,
+        sensitivity: float = SENSITIVITY,
+        area: str | None = None,
+        second_pass: File = AUTO,
     ) -> None:
         self._model, self._sensitivity = model, checked_sensitivity(sensitivity)
-        self._area = area or None
+        self._area, self._second_pass = area or None, str(second_pass)
+        self._judge = cache(self._open_judge)
+        if self._second_pass not in (AUTO, NONE):  # A wrong name is an error now, not later.
+            self._judge(False)
 
     @property
     def phrases(self) -> tuple[str, ...]:
@@ -92,7 +103,7 @@ class Recognizer:
             name, clip = str(audio), read_clip(Path(audio), rate)
         else:
             name, clip = "the array", clip_from_array(audio, _given(sample_rate), rate)
-        (result,) = self._judges[bool(closed)].recognise([clip])
+        (result,) = self._judge(bool(closed)).recognise([clip], self._EXPLAINS)
         if result is None:
             raise too_short(name)
         return result
@@ -101,9 +112,12 @@ class Recognizer:
         self, paths: Iterable[File], *, closed: bool = False
     ) -> Iterator[Result | AudioError]:
         """Recognise many files in batches. A file that cannot be used yields its error."""
-        files, judge = [Path(path) for path in paths], self._judges[bool(closed)]
+        files, judge = [Path(path) for path in paths], self._judge(bool(closed))
         return map_files(
-            lambda _, clips: judge.recognise(clips), files, self._model, judge.scorer.width
+            lambda _, clips: judge.recognise(clips, self._EXPLAINS),
+            files,
+            self._model,
+            judge.search.width,
         )
 
     def transcribe(
@@ -125,9 +139,10 @@ class Recognizer:
         microphone: str | None = None,
     ) -> Iterator[Event]:
         """Yield the events of the microphone, a file, or chunks of audio at `sample_rate`."""
-        judge = replace(self._judges[False], wakes=choose_wakes(self._model, wake))
+        judge = replace(self._judge(False), wakes=choose_wakes(self._model, wake))
         dialogue = Dialogue(judge, timeout, pause, follow_up)
         if audio is None:
+            judge.preload(waits=False)
             with open_microphone(microphone) as chunks:
                 yield from chain.from_iterable(map(dialogue.feed, chunks))
         else:
@@ -136,13 +151,8 @@ class Recognizer:
             )
             yield from dialogue.finish()
 
-    @cached_property
-    def _judges(self) -> dict[bool, Judge]:
-        """By whether they must name a phrase."""
-        judge = Judge(
-            PhraseScorer(self._model), self._model.wakes, self._sensitivity, area=self._area
-        )
-        return {False: judge, True: replace(judge, closed=True)}
+    def _open_judge(self, closed: bool) -> Judge:
+        return Judge.of(self._model, self._second_pass, self._sensitivity, closed, self._area)
 
     @cached_property
     def _transcriber(self) -> Transcriber:

@@ -30,8 +30,9 @@ from odessa_torch.hmm.emissions.templates import TEMPLATES
 from odessa_torch.hmm.emissions.time_delay import TimeDelayNetwork
 from odessa_torch.hmm.graphs.units import ENTER, SILENCE, Units
 from odessa_torch.language.arpa import format_arpa, parse_arpa
+from odessa_torch.language.codes import ENGLISH
 from odessa_torch.language.sentences import Sentences
-from odessa_torch.model import POLITE, DecodingSettings, Iteration, Model
+from odessa_torch.model import AUTO, POLITE, DecodingSettings, Iteration, Model
 
 FORMAT_VERSION = 4
 
@@ -72,6 +73,9 @@ class _Description:
     cautions: dict[str, float] = field(default_factory=dict)
     habits: dict[str, tuple[float, ...]] = field(default_factory=dict)
     english: tuple[str, ...] = ()
+    second_pass: str = AUTO
+    language: str = ENGLISH
+    foreign_phrases: tuple[str, ...] = ()
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -99,6 +103,9 @@ def _take_apart(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
         cautions=dict(model.threshold_offsets),
         habits=dict(model.held_out_scores),
         english=model.english,
+        second_pass=model.second_pass,
+        language=model.language,
+        foreign_phrases=model.foreign_phrases,
     )
     table, tensors = asdict(description), {"transitions": model.units.transitions}
     for name in ("emissions", "background", "tandem"):
@@ -167,8 +174,8 @@ def load_model(path: Path) -> Model:
             f"{path}: the model is damaged: {error} Copy or train it again."
         ) from None
     if migration.is_typed_on_first_starter(model):
-        return migration.on_starter(model, load_model(locations.STARTER))
-    return model
+        model = migration.on_starter(model, load_model(locations.STARTER))
+    return migration.from_version_3(model) if version <= 3 and path != locations.STARTER else model
 
 
 def _assemble(table: dict[str, Any], tensors: dict[str, Tensor]) -> Model:
@@ -215,6 +222,9 @@ def _assemble(table: dict[str, Any], tensors: dict[str, Tensor]) -> Model:
         threshold_offsets=description.cautions,
         held_out_scores=description.habits,
         english=description.english,
+        second_pass=description.second_pass,
+        language=description.language,
+        foreign_phrases=description.foreign_phrases,
         phones=phones,
         tandem=tandem,
     )

@@ -17,7 +17,7 @@ from odessa_torch.hmm.emissions.full_gaussians import FullGaussians
 from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.language.lexicon import read_lexicon
 from odessa_torch.language.ngram import Smoothing
-from odessa_torch.model import POLITE, DecodingSettings
+from odessa_torch.model import AUTO, POLITE, DecodingSettings
 
 
 @dataclass(frozen=True)
@@ -127,6 +127,7 @@ class Recipe:
     wake: str = ""
     other_wakes: tuple[str, ...] = ()
     polite: tuple[str, ...] = POLITE
+    second_pass: str = AUTO
     seed: int = within(0, 0, 2**32 - 1)
     features: FeatureSettings = field(default_factory=FeatureSettings)
     augment: AugmentSettings = field(default_factory=AugmentSettings)
@@ -161,6 +162,7 @@ class Recipe:
         polite: Sequence[str] = (),
         base: Path | None = None,
         language: str | None = None,
+        second_pass: str | None = None,
     ) -> "Recipe":
         """The recipe with what the command line gives in place of its own settings."""
         own = replace(self.language, code=language or self.language.code)
@@ -172,6 +174,7 @@ class Recipe:
             base=locations.named_model(base) if base else self.base,
             sentences=tuple(sentences) or self.sentences,
             polite=_texts([*self.polite, *polite]),
+            second_pass=second_pass or self.second_pass,
             language=replace(own, lexicon=lexicon or own.lexicon, lm=lm or own.lm),
             augment=replace(self.augment, sounds=(*self.augment.sounds, *sounds)),
             rejection=replace(self.rejection, ignore=(*self.rejection.ignore, *ignore)),
@@ -205,7 +208,7 @@ def load_recipe(name: str | Path) -> Recipe:
     base = recipe.base
     if base and base.parent == path.parent and not base.exists():
         base = Path(base.name)  # such as "starter"
-    built_in = locations.BUILT_IN_SENTENCES
+    built_in, folder = locations.BUILT_IN_SENTENCES, path.parent / (recipe.second_pass or AUTO)
     sentences = [
         built_in if one == path.parent / built_in and not one.exists() else one
         for one in recipe.sentences
@@ -213,6 +216,7 @@ def load_recipe(name: str | Path) -> Recipe:
     return replace(
         recipe,
         sentences=tuple(sentences),
+        second_pass=str(folder.resolve()) if folder.is_dir() else recipe.second_pass,
         base=base and locations.named_model(base),
         out=recipe.out or locations.home() / (path.stem + locations.MODEL_SUFFIX),
         phrases=phrases,

@@ -8,11 +8,17 @@ from torch import Tensor
 
 from odessa_torch.common.settings import parse
 from odessa_torch.hmm.emissions.attention import HEAD, HEADS, SPAN
+from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.hmm.emissions.time_delay import TimeDelayNetwork
-from odessa_torch.model import POLITE, Model
+from odessa_torch.language.english import english
+from odessa_torch.model import NONE, POLITE, Model
 
 FIRST_STARTER = "2f7dd00feda95d1a"
 """The fingerprint of the network that was shipped with format 1."""
+STARTERS = ("edfadb42a68c0336", "172c8e30b7bb86e3", "f43a26b7d21262ba", "20b84c12376518b8")
+"""Those of the later ones, the present one last."""
+
+_ENGLISH = 0.8  # the least share of an English vocabulary that the dictionary has
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class _Version1:
 def from_version_1(table: dict[str, Any]) -> dict[str, Any]:
     """Format 1 had two thresholds for each phrase, where the decision now stands.
 
-    They were equal only where a recording to ignore had raised both. That becomes a caution.
+    They were equal only where a recording to ignore had raised both. That becomes an offset.
     """
     table = dict(table)
     old = parse(_Version1, {"thresholds": table.pop("thresholds", None)}).thresholds
@@ -53,8 +59,25 @@ def from_version_2(tensors: dict[str, Tensor]) -> dict[str, Tensor]:
 
 
 def fingerprint(model: Model) -> str:
-    weights = (tensor.numpy().tobytes() for tensor in model.emissions.tensors().values())
+    weights = (tensor.cpu().numpy().tobytes() for tensor in model.emissions.tensors().values())
     return hashlib.sha256(b"".join(weights)).hexdigest()[:16]
+
+
+def is_starter(model: Model) -> bool:
+    """Whether its network is one that has been shipped."""
+    return isinstance(model.emissions, Network) and fingerprint(model) in STARTERS
+
+
+def from_version_3(model: Model) -> Model:
+    """Earlier formats record no language, and a second pass would take any text for English.
+
+    So a model gets none if its typed words look like those of another language.
+    """
+    typed = model.phones or model
+    texts = [text for text in typed.phrases if text not in model.wakes]
+    words = {*" ".join(texts).split(), *(typed.sentences.words if typed.sentences else ())}
+    is_english = not is_starter(typed) or len(english(sorted(words))) >= _ENGLISH * len(words)
+    return model if is_english else replace(model, second_pass=NONE)
 
 
 def is_typed_on_first_starter(model: Model) -> bool:

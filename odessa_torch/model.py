@@ -18,6 +18,7 @@ from odessa_torch.hmm.emissions.gaussians import Gaussians
 from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.hmm.graphs.graph import Graph, Ints
 from odessa_torch.hmm.graphs.units import Units
+from odessa_torch.language.codes import ENGLISH, is_english
 from odessa_torch.language.compiler import compile_graph
 from odessa_torch.language.english import english, guess
 from odessa_torch.language.grammar import Grammar, sentence, word_loop
@@ -26,6 +27,8 @@ from odessa_torch.language.ngram import NGrams
 from odessa_torch.language.sentences import Sentences
 
 POLITE = ("please",)
+AUTO, NONE = "auto", "none"
+"""What may stand in place of a second pass's name."""
 
 # A network that half hears a sound in noise gives it many times its small prior, frame after frame.
 # So its states also pay for any doubt that there is speech at all, this many times over.
@@ -76,15 +79,31 @@ class Model:
     phones: "Model | None" = None  # A taught model's helper. Its own phrases are typed.
     tandem: Gaussians | None = None  # its states again, over the helper's bottleneck features
     english: tuple[str, ...] = ()  # taught phrases that the helper knows when it hears them
+    second_pass: str = AUTO
+    language: str = ENGLISH
+    foreign_phrases: tuple[str, ...] = ()  # typed ones that only the second pass can find
 
     @property
     def all_phrases(self) -> tuple[str, ...]:
         """Taught and typed."""
-        return tuple(dict.fromkeys(self.phrases + (self.phones.phrases if self.phones else ())))
+        typed = self.phones.all_phrases if self.phones else self.foreign_phrases
+        return tuple(dict.fromkeys(self.phrases + typed))
 
     @property
     def all_sentences(self) -> Sentences | None:
         return self.sentences or (self.phones.sentences if self.phones else None)
+
+    @property
+    def all_polite(self) -> tuple[str, ...]:
+        skipped = self.all_sentences.skip_words if self.all_sentences else ()
+        return tuple(dict.fromkeys([*self.polite, *skipped]))
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether what is typed is in a language that the HMMs cannot search."""
+        typed = self.phones or self
+        is_silent = typed.sentences and not typed.sentences.words
+        return bool(typed.foreign_phrases or (is_silent and not is_english(self.language)))
 
     @property
     def wakes(self) -> tuple[str, ...]:
@@ -139,9 +158,9 @@ class Model:
                     f"It has: {' '.join(self.units.names[1:])}"
                 )
         rest = wanted - self.lexicon.keys() - given.keys() if self.has_subwords else set()
-        is_english = not units.isdisjoint(("AH", "EH", "IY"))
-        found = (english if is_english else letters)(sorted(rest))
-        guesses = guess(sorted(rest - found.keys())) if is_english else {}
+        has_english = not units.isdisjoint(("AH", "EH", "IY"))
+        found = (english if has_english else letters)(sorted(rest))
+        guesses = guess(sorted(rest - found.keys())) if has_english else {}
         marked = mark_onsets(found | guesses, units)
         fitting = {word: [w for w in ways if units.issuperset(w)] for word, ways in marked.items()}
         usable = {word: ways for word, ways in fitting.items() if ways}

@@ -2,6 +2,7 @@ import contextlib
 import io
 import json
 import logging
+import os
 import shutil
 from dataclasses import dataclass
 
@@ -11,7 +12,10 @@ import torch
 from benchmarks.common import CORPORA
 from odessa_torch.checkpoint import load_model
 from odessa_torch.cli import main
+from odessa_torch.second_pass.loading import SecondPass
 from tests.helpers import DATA
+
+os.environ["ODESSA_SECOND_PASS"] = "whisper-tiny"
 
 
 @dataclass
@@ -64,6 +68,12 @@ def model_path(tmp_path_factory):
 @pytest.fixture(scope="session")
 def model(model_path):
     return load_model(model_path)
+
+
+@pytest.fixture(scope="session")
+def whisper():
+    """The real whisper-tiny. Each process loads it once."""
+    return SecondPass("whisper-tiny", torch.device("cpu")).whisper()
 
 
 @pytest.fixture

@@ -40,7 +40,7 @@ def test_the_worked_examples_run(odessa, monkeypatch, tmp_path, page):
     for name in ("data", "configs"):
         (tmp_path / name).symlink_to(ROOT / name)
     monkeypatch.chdir(tmp_path)
-    live = ("enroll", "wrong", "serve")
+    live = ("enroll", "wrong", "missed", "serve")
     offline = [
         words
         for words in commands(page)

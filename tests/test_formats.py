@@ -36,6 +36,14 @@ def test_a_model_of_format_1_still_accepts_its_own_take(name):
     assert result.text == "play music"
 
 
+@pytest.mark.parametrize("name", ["2/network", "2/sentences", "2/tandem", "3/attention"])
+def test_a_stored_model_accepts_its_own_phrase_and_rejects_another(name):
+    recognizer = load(FORMATS / f"{name}.safetensors")
+    own = recognizer.recognize(FORMATS / name[0] / "takes" / "play_music" / "1.wav")
+    other = recognizer.recognize(DATA / "test" / "what_time_is_it" / "1.flac")
+    assert (own.text, other.text) == ("play music", None)
+
+
 def test_phrases_typed_on_the_first_starter_get_the_shipped_network(monkeypatch):
     """The small network of format 1 stands in for that starter, which is too big to keep."""
     path = FORMATS / "1" / "hybrid.safetensors"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from benchmarks.common import CORPORA, wanted
-from benchmarks.corpora import commands, english, sounds
+from benchmarks.corpora import commands, english, languages, sounds
 from benchmarks.corpora.folder import Folder
 from benchmarks.corpora.sources import MissingError, Sources
 
@@ -16,6 +16,7 @@ BUILDERS: list[Builder] = [
     *(commands.phrases, commands.fsdd, commands.an4, commands.arabic, commands.words),
     *(commands.computer, commands.wake, commands.orders),
     *(english.english, english.librispeech, english.talk, english.marks),
+    *(languages.abroad, languages.spanish, languages.homes),
     *(sounds.sounds, sounds.tunes, sounds.noise, sounds.rooms, sounds.music),
 ]
 

@@ -8,15 +8,20 @@ import numpy as np
 
 from odessa_torch.assistant.turn import Turn
 from odessa_torch.assistant.waking import SLOWEST, WakeWatch
+from odessa_torch.audio.endpoints import is_clipped
 from odessa_torch.audio.ring_buffer import BLOCK, RingBuffer
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError
-from odessa_torch.recognition.judge import Call, Judge, Result
+from odessa_torch.common.progress import log
+from odessa_torch.recognition.judge import Call, Judge
+from odessa_torch.recognition.result import Result
 
 TIMEOUT: Seconds = 5.0
 PAUSE: Seconds = 0.35
 
 _SPARE_BUFFER: Seconds = 8.0
+_MARGIN: Seconds = 0.4  # around speech that is read
+_CLIPPED_BLOCKS = 3  # A knock clips one or two.
 
 Kind = Literal["wake", "command", "rejected", "timeout"]
 
@@ -34,6 +39,9 @@ class Event:
     slots: dict[str, Any] = field(default_factory=dict, hash=False)
     confidence: float | None = None
     written: str | None = None
+    nearest: str | None = None
+    reason: str | None = None
+    heard: str | None = None
 
 
 class Dialogue:
@@ -61,10 +69,11 @@ class Dialogue:
             raise OdessaError("pause must be from 0.1 to 5 s, and follow_up cannot be negative.")
         self.judge = judge  # of commands. Another may take its place, from the next turn on.
         self._timeout, self._pause, self._follow_up = timeout, pause, follow_up
-        self.buffer = RingBuffer(SLOWEST * judge.scorer.longest + 2 * pause + _SPARE_BUFFER)
+        self.buffer = RingBuffer(SLOWEST * judge.search.longest + 2 * pause + _SPARE_BUFFER)
         self._watch = WakeWatch(judge, self.buffer)
         self._turn: Turn | None = None
         self._is_follow_up = self._has_rejected = False
+        self._clipped = 0
         self._doubtful: Result | None = None  # the wake word of this turn, if it is not reported
 
     @property
@@ -80,6 +89,7 @@ class Dialogue:
         for _ in self.buffer.record(np.zeros_like(samples) if is_deaf else samples):
             if is_deaf and self._turn:
                 self._turn.deadline = round(self._turn.deadline + BLOCK, 3)
+            self._watch_level()
             yield from self._step(is_last=False)
 
     def finish(self) -> Iterator[Event]:
@@ -87,6 +97,12 @@ class Dialogue:
         for _ in self.buffer.record(np.zeros(0, np.float32), is_last=True):
             yield from self._step(is_last=False)
         yield from self._step(is_last=True)
+
+    def _watch_level(self) -> None:
+        if is_clipped(self.buffer.since(self.buffer.blocks - 1)):
+            self._clipped += 1
+            if self._clipped == _CLIPPED_BLOCKS:
+                log.warning("the microphone clips, which spoils speech. Turn its input level down.")
 
     def _step(self, is_last: bool) -> Iterator[Event]:
         for call in self._watch.step(is_last):
@@ -111,7 +127,10 @@ class Dialogue:
                 return
             self._has_rejected = True
             if not self._is_follow_up:
-                yield _event("rejected", result)
+                audio = self.buffer.between(
+                    max(result.start - _MARGIN, turn.start), result.end + _MARGIN
+                )
+                yield _event("rejected", self.judge.explained(result, audio))
         if turn.is_over:
             self._turn = None
             if not (self._has_rejected or self._is_follow_up or self._doubtful):
@@ -128,6 +147,7 @@ class Dialogue:
 
 def _event(kind: Kind, result: Result) -> Event:
     times, meaning = (result.start, result.end), (result.intent, result.slots)
+    why = result.nearest or None, result.reason, result.heard
     return Event(
-        kind, result.text, *times, result.score, *meaning, result.confidence, result.written
+        kind, result.text, *times, result.score, *meaning, result.confidence, result.written, *why
     )

@@ -11,19 +11,17 @@ import torch
 
 from odessa_torch.assistant.takes import TakeFolder
 from odessa_torch.audio.detector import Detector
-from odessa_torch.audio.endpoints import PHRASE_PAUSE, speech_span
+from odessa_torch.audio.endpoints import PHRASE_PAUSE, is_clipped, speech_span
 from odessa_torch.audio.files import read_clip
 from odessa_torch.audio.ring_buffer import BLOCK
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.common.errors import AudioError, OdessaError
-from odessa_torch.features import FRAME_RATE
-from odessa_torch.recognition.hearing import Ear, starter
+from odessa_torch.recognition.frame_scores import FrameScorer, starter
 
 _PATIENCE: Seconds = 6.0  # to wait for speech before asking again
 _LONGEST: Seconds = 6.0
 _SHORTEST_BLOCKS = 3  # Anything shorter is a click.
 _CLEAR_DB = 20.0  # How far a take's strongest bands must rise above the room.
-_LEAST_SPEECH: Seconds = 0.15
 _ODD_RATIO = 1.8
 _ATTEMPTS = 3
 
@@ -122,9 +120,7 @@ class Enrolment:
 
 
 def is_speech(samples: Samples) -> bool:
-    """Whether the starter's network hears a syllable or more in it. A bump has none."""
-    sound = Ear(starter(torch.device("cpu"))).hear([samples])
-    return float((sound.speech > 0.7).sum()) >= _LEAST_SPEECH * FRAME_RATE
+    return FrameScorer(starter(torch.device("cpu"))).score([samples]).has_speech
 
 
 def set_bumps_aside(folder: TakeFolder) -> Iterator[Path]:
@@ -138,7 +134,7 @@ def set_bumps_aside(folder: TakeFolder) -> Iterator[Path]:
 
 def check_take(samples: Samples, earlier: Sequence[Samples]) -> Fault | None:
     """What is wrong with a take, given the earlier takes of its phrase."""
-    if (np.abs(samples) > 0.98).sum() > 8:
+    if is_clipped(samples):
         return Fault("That was clipped. Move back or turn the input down.", True)
     duration = _duration(samples)
     if duration > _LONGEST:

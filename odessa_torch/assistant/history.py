@@ -14,44 +14,61 @@ from odessa_torch.audio.ring_buffer import RingBuffer
 from odessa_torch.audio.types import LIVE_RATE
 from odessa_torch.common import locations
 from odessa_torch.common.files import write_atomically
+from odessa_torch.model import AUTO
+
+
+class Listener(NamedTuple):
+    """What heard an event."""
+
+    model: Path
+    second_pass: str = AUTO
+    has_home: bool = False  # whether Home Assistant gave it more sentences than the model has
 
 
 class Kept(NamedTuple):
     audio: Path
     event: str
-    text: str
-    model: Path
+    text: str | None
+    listener: Listener
 
 
 @dataclass(frozen=True)
 class History:
-    """A numbered WAV file for each wake and command, and a JSON file with what it was taken for."""
+    """A numbered WAV file for each event, and a JSON file with what it was taken for."""
 
     folder: Path
 
     @staticmethod
-    def own() -> "History":
+    def of_actions() -> "History":
+        """Wakes and commands."""
         return History(locations.home() / "events")
 
-    def add(self, event: Event, buffer: RingBuffer, after: float, model: Path, most: int) -> None:
+    @staticmethod
+    def of_rejections() -> "History":
+        return History(locations.home() / "rejections")
+
+    def add(
+        self, event: Event, buffer: RingBuffer, after: float, listener: Listener, most: int
+    ) -> None:
         """`after` is when the event before ended."""
         notes = self._notes()
         path = self.folder / f"{int(notes[-1].stem) + 1 if notes else 1:09}.json"
         start = max(event.start - LEAD, min(after, event.start))
         samples = buffer.between(start, min(event.end + LEAD, buffer.time))
         write_atomically(path.with_suffix(".wav"), wav_bytes(samples, LIVE_RATE))
-        note = {"event": event.event, "text": event.text, "model": str(model.resolve())}
-        write_atomically(path, json.dumps(note).encode())
+        note = listener._asdict() | {"model": str(listener.model.resolve())}
+        write_atomically(
+            path, json.dumps({"event": event.event, "text": event.text} | note).encode()
+        )
         for old in [*notes, path][:-most]:
             self.forget(old)
 
     def newest_first(self) -> Iterator[Kept]:
         for path in reversed(self._notes()):
-            with suppress(OSError, ValueError, KeyError, TypeError):
+            with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
                 note = json.loads(path.read_bytes())
-                yield Kept(
-                    path.with_suffix(".wav"), note["event"], note["text"], Path(note["model"])
-                )
+                event, text, model = note.pop("event"), note.pop("text"), Path(note.pop("model"))
+                yield Kept(path.with_suffix(".wav"), event, text, Listener(model, **note))
 
     @staticmethod
     def forget(path: Path) -> None:

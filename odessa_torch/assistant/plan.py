@@ -44,7 +44,7 @@ def plan(
     list of several is a new vocabulary, whose first is the wake word. Anything else adds.
     """
     usual, usual_wakes = recipe.phrases, recipe.wakes
-    known = [*folder.phrases, *(typed.phrases if typed else ())]
+    known = [*folder.phrases, *(typed.all_phrases if typed else ())]
     asked, wakes, polite = (
         [find_phrase(text, known) or text for text in texts]
         for texts in (request.phrases, request.wakes, request.polite)
@@ -63,7 +63,7 @@ def plan(
         typed = None
     if not (is_adding or kept):
         asked = list(typed.phrases if typed else usual)
-    available = [*kept, *asked, *(typed.phrases if typed else ())]
+    available = [*kept, *asked, *(typed.all_phrases if typed else ())]
     if not available and not (typed and typed.sentences):
         raise OdessaError('name each phrase to teach: odessa enroll "hey robot" "open the door"')
     earlier = [text for text in folder.wakes if text in available] or (typed.wakes if typed else [])

@@ -27,7 +27,8 @@ from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import log
 from odessa_torch.common.threads import pool_for
-from odessa_torch.recognition.judge import Judge, Result
+from odessa_torch.recognition.judge import Judge
+from odessa_torch.recognition.result import Result
 
 _WHOLE_RECORDING: Seconds = 1.0  # A client that stops this long after a wake was not streaming.
 _PARTING: Seconds = 2.0  # that a refused client has to read why
@@ -71,7 +72,7 @@ async def serve(
             clients.discard(client)
             writer.close()
 
-    asyncio.get_running_loop().set_default_executor(pool_for(service.judge.scorer.model.device))
+    asyncio.get_running_loop().set_default_executor(pool_for(service.judge.search.model.device))
     try:
         server = await asyncio.start_server(connect, host, port)
     except OSError as error:
@@ -131,7 +132,7 @@ class _Detector:
     """One stream's wake words, with their times on the client's clock."""
 
     def __init__(self, judge: Judge, start: int) -> None:
-        self._buffer = RingBuffer(SLOWEST * max(map(judge.scorer.duration, judge.wakes)) + 4 * LEAD)
+        self._buffer = RingBuffer(SLOWEST * max(map(judge.search.duration, judge.wakes)) + 4 * LEAD)
         self._watch, self._fed = WakeWatch(judge, self._buffer), 0
         self._clock = deque([(0.0, start)], maxlen=1_000)  # our seconds, the client's milliseconds
         self.handover: Handover | None = None

@@ -17,9 +17,9 @@ from odessa_torch.common.progress import log
 from odessa_torch.common.spelling import find_phrase
 from odessa_torch.common.version import __version__
 from odessa_torch.features import FRAME_RATE
-from odessa_torch.language.codes import ENGLISH
 from odessa_torch.language.sentences.home import TRIGGER
-from odessa_torch.recognition.judge import NO_AREA, Judge, describe
+from odessa_torch.recognition.judge import Judge
+from odessa_torch.recognition.result import NO_AREA, describe
 
 
 @dataclass
@@ -31,13 +31,14 @@ class Service:
 
     judge: Judge
     language: str | None = None  # to announce in place of the model's
+    fallback: bool = False  # whether other speech gets the second pass's free transcript
     areas: Mapping[str, str] = field(default_factory=dict)  # by a device's or a satellite's id
     waking: Judge | None = None  # for wake streams, which would keep a replaced judge in memory
     handovers: Handovers = field(default_factory=Handovers)
 
     def info(self) -> info.Info:
-        sentences = self.judge.scorer.model.all_sentences
-        languages = [self.language or (sentences.language if sentences else ENGLISH)]
+        model = self.judge.search.model
+        languages, sentences = [self.language or model.language], model.all_sentences
         about = info.Attribution("Odessa", ""), True
         commands = info.AsrModel("odessa", *about, "Odessa phrases", __version__, languages)
         intents = info.IntentModel("odessa", *about, "Odessa sentences", __version__, languages)
@@ -58,14 +59,14 @@ class Service:
             audio = np.concatenate([before, audio])
         if len(audio) / LIVE_RATE - skipped < MIN_CLIP:
             return Transcript("")
-        clip = resample(audio, LIVE_RATE, judge.scorer.model.features.sample_rate)
-        result = judge.command(judge.scorer.hear_after(clip, round(skipped * FRAME_RATE)))
-        if result is None:
-            return Transcript("")
-        log.debug("%s", describe(result))
-        if not result.text and result.reason != NO_AREA:  # The client may know the area.
-            return Transcript("")
-        reading = judge.scorer.read(result.nearest)
+        clip = resample(audio, LIVE_RATE, judge.search.model.features.sample_rate)
+        frames = judge.search.scorer.score_after(clip, round(skipped * FRAME_RATE))
+        if result := judge.conclude(judge.propose(frames)):
+            log.debug("%s", describe(result))
+        if not result or not (result.text or result.reason == NO_AREA):  # The client may know it.
+            is_wanted = self.fallback and frames.has_speech
+            return Transcript(judge.transcript(frames.wideband()) if is_wanted else "")
+        reading = judge.search.read(result.nearest)
         details = {"intent": result.intent, "slots": result.slots, "confidence": result.confidence}
         return Transcript(reading.written if reading else result.nearest, details)
 
@@ -73,7 +74,7 @@ class Service:
         """Home Assistant's `context` names the satellite, and the device that it is part of."""
         judge, areas = self.judge, self.areas
         known = (areas.get(str(context.get(key))) for key in ("satellite_id", "device_id"))
-        reading = judge.scorer.read(text, next(filter(None, known), judge.area))
+        reading = judge.search.read(text, next(filter(None, known), judge.area))
         if reading is None or reading.meaning.intent == TRIGGER:  # Those are no intents there.
             return NotRecognized()
         if reading.lacks_area:

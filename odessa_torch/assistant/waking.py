@@ -11,9 +11,10 @@ from odessa_torch.common.spelling import as_written, find_phrase
 from odessa_torch.features import FRAME_RATE
 from odessa_torch.model import Model
 from odessa_torch.recognition.decision import shipped
-from odessa_torch.recognition.hearing import Sound
-from odessa_torch.recognition.judge import Call, Judge, describe
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.frame_scores import TANDEM, FrameScores
+from odessa_torch.recognition.judge import Call, Judge
+from odessa_torch.recognition.result import describe
+from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.spotter import Peaks, Spotter
 
 LEAD: Seconds = 0.8
@@ -32,22 +33,29 @@ def choose_wakes(model: Model, wanted: str | Sequence[str] | None) -> tuple[str,
         if (phrase := find_phrase(text, phrases)) is None:
             text = as_written(text)
             raise OdessaError(f"the model has no phrase {text!r}. {suggest(text, phrases)}")
+        if phrase not in (*model.phrases, *(model.phones or model).phrases):
+            raise OdessaError(
+                f"{phrase!r} is typed in another language, so it cannot be listened for all the "
+                f'time. Teach it as the wake word: odessa enroll --wake "{phrase}"'
+            )
         chosen.append(phrase)
-    obvious = [text for text in phrases if text == "odessa" or len(phrases) == 1]
+    obvious = [
+        text for text in phrases if text == "odessa" or (len(phrases) == 1 and not model.is_foreign)
+    ]
     return tuple(dict.fromkeys(chosen or model.wakes or obvious))
 
 
 def replay(
-    scorer: PhraseScorer, buffer: RingBuffer, start: Seconds, after: Seconds
-) -> tuple[Sound, Seconds] | None:
+    search: PhraseSearch, buffer: RingBuffer, start: Seconds, after: Seconds
+) -> tuple[FrameScores, Seconds] | None:
     """The buffer from `start` to now, less the frames before `after`, and when that begins."""
     block = buffer.block_at(start)
     skipped = max(0, round((after - block * BLOCK) * FRAME_RATE))
     begin = block * BLOCK + skipped / FRAME_RATE
     if buffer.time - begin < _SHORTEST:
         return None
-    clip = resample(buffer.since(block), LIVE_RATE, scorer.model.features.sample_rate)
-    return scorer.hear_after(clip, skipped), begin
+    clip = resample(buffer.since(block), LIVE_RATE, search.model.features.sample_rate)
+    return search.scorer.score_after(clip, skipped), begin
 
 
 class WakeWatch:
@@ -56,11 +64,14 @@ class WakeWatch:
     def __init__(self, judge: Judge, buffer: RingBuffer) -> None:
         self._judge, self._buffer = judge, buffer
         self._spotters = [
-            (Spotter(bank.model, own), Peaks(shipped()[bank.kind].gate))
-            for bank in judge.scorer.banks
+            (
+                Spotter(bank.model, own),
+                Peaks(shipped().gates[TANDEM if bank.model.tandem else bank.kind]),
+            )
+            for bank in judge.search.banks
             if (own := [text for text in bank.texts if text in judge.wakes])
         ]
-        self._span = SLOWEST * max(map(judge.scorer.duration, judge.wakes))
+        self._span = SLOWEST * max(map(judge.search.duration, judge.wakes))
         self._looked, self._next = buffer.blocks, buffer.blocks + _COLD
         self.handled: Seconds = 0.0  # Nothing before this time gives another wake.
 
@@ -84,6 +95,6 @@ class WakeWatch:
     def _verify(self, end: Seconds) -> Call | None:
         if end < self.handled + _SHORTEST:
             return None
-        heard = replay(self._judge.scorer, self._buffer, end - self._span - LEAD, self.handled)
+        heard = replay(self._judge.search, self._buffer, end - self._span - LEAD, self.handled)
         call = heard and self._judge.wake(heard[0])
         return Call(call.result.shifted(heard[1]), call.debt) if heard and call else None

@@ -47,3 +47,8 @@ def quietest(samples: Samples, size: int, step: int) -> Samples:
         return np.resize(samples, size)
     windows = np.lib.stride_tricks.sliding_window_view(samples, size)[::step]
     return np.array(windows[windows.var(1).argmin()])
+
+
+def is_clipped(samples: Samples) -> bool:
+    """Whether more than a stray peak reaches full scale."""
+    return bool(np.count_nonzero(np.abs(samples) > 0.98) > 8)

@@ -16,6 +16,7 @@ from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.libraries import explaining_imports
 
 _RUN_UNTIL_STOPPED = ("listen", "serve")
+_MODULES = {"wrong": "correct", "missed": "correct"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,9 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("KMP_BLOCKTIME", "0")
     show_log(logging.DEBUG if getattr(arguments, "verbose", False) else logging.INFO)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    module = _MODULES.get(arguments.command, arguments.command)
     try:
         with explaining_imports():
-            status: int = import_module(f"{__name__}.{arguments.command}").run(arguments)
+            status: int = import_module(f"{__name__}.{module}").run(arguments)
         sys.stdout.flush()
         return status
     except OdessaError as error:

@@ -36,15 +36,16 @@ def build_parser() -> ArgumentParser:
                 "--device", default="auto", help="auto (default), cpu, cuda[:N] or mps"
             )
 
-    judging = (_model, _sensitivity, _polite, _area, _verbose)
+    judging = (_model, _second_pass, _sensitivity, _polite, _area, _verbose)
     live = (*judging, _wake, _home_assistant)
     command("listen", "Wait for the wake word, then take a command.", *live, _json, _listen)
-    teaching = (_enroll, _out, _wake, _polite, _mic)
+    teaching = (_enroll, _second_pass, _out, _wake, _polite, _mic)
     command("enroll", "Record your own phrases and train on them.", *teaching, aliases=["enrol"])
     command("wrong", "Teach it that its last wake or command was a mistake.", _wrong)
+    command("missed", "Teach it that its last rejection was a mistake.", _missed)
     command("models", "List your models and their phrases.", _json, computes=False)
     command("use", "Choose the model for listen and serve.", _use, computes=False)
-    training = (_train, _out, _wake, _polite, _lexicon, _lm)
+    training = (_train, _second_pass, _out, _wake, _polite, _lexicon, _lm)
     command("train", "Train a model from a recipe or from sentences.", *training)
     command("recognize", "Name the phrase in each file.", *judging, _json, _closed, _audio)
     command("transcribe", "Write down connected speech.", _model, _search, _json, _audio)
@@ -108,7 +109,8 @@ def _listen(parser: ArgumentParser) -> None:
         "--keep",
         type=_within(1, 1_000),
         metavar="N",
-        help="store the audio of the last N wakes and commands, for `odessa wrong`",
+        help="store the audio of the last N wakes and commands, for `odessa wrong`, "
+        "and of the last N rejections, for `odessa missed`",
     )
 
 
@@ -119,6 +121,11 @@ def _wrong(parser: ArgumentParser) -> None:
         choices=["wake", "command"],
         help="the last of this kind (default: either)",
     )
+
+
+def _missed(parser: ArgumentParser) -> None:
+    parser.add_argument("phrase", type=normalise, metavar="PHRASE", help="what was said")
+    parser.set_defaults(event=None)
 
 
 def _use(parser: ArgumentParser) -> None:
@@ -162,7 +169,7 @@ def _train(parser: ArgumentParser) -> None:
         metavar="PATH",
         help="files or folders of Home Assistant's custom sentences, or home-assistant for its own",
     )
-    parser.add_argument("--language", metavar="CODE", help="that of the sentences, such as de")
+    parser.add_argument("--language", metavar="CODE", help="that of what is typed, such as de")
     parser.add_argument("--data", type=Path, metavar="PATH", help=_DATA_HELP)
     parser.add_argument(
         "--base",
@@ -189,7 +196,7 @@ def _train(parser: ArgumentParser) -> None:
 
 
 def _evaluate(parser: ArgumentParser) -> None:
-    for add in (_json, _closed, _sensitivity):
+    for add in (_json, _closed, _second_pass, _sensitivity):
         add(parser)
     parser.add_argument("--connected", action="store_true", help="transcribe, whatever the labels")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report")
@@ -248,6 +255,9 @@ def _serve(parser: ArgumentParser) -> None:
         const="odessa",
         metavar="NAME",
         help="announce itself, so that Home Assistant finds it",
+    )
+    parser.add_argument(
+        "--fallback", action="store_true", help="transcribe speech that matches no sentence"
     )
     parser.add_argument(
         "--max-connections", type=_within(1, 10_000), default=100, metavar="N", help="(default 100)"
@@ -335,6 +345,16 @@ def _closed(parser: ArgumentParser) -> None:
 
 def _verbose(parser: ArgumentParser) -> None:
     parser.add_argument("--verbose", action="store_true", help="show scores beside thresholds")
+
+
+def _second_pass(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--second-pass",
+        type=lambda name: str(Path(name).resolve()) if name and Path(name).is_dir() else name,
+        metavar="NAME",
+        help="auto (default), none, whisper-tiny, whisper-base, whisper-small, "
+        "a name on the Hugging Face hub, or a folder",
+    )
 
 
 def _sensitivity(parser: ArgumentParser) -> None:

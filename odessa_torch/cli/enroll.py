@@ -18,7 +18,8 @@ from odessa_torch.common.files import check_writable
 from odessa_torch.common.progress import iterations, log
 from odessa_torch.common.spelling import normalise
 from odessa_torch.config import Recipe, load_recipe
-from odessa_torch.model import Model
+from odessa_torch.model import AUTO, NONE, Model
+from odessa_torch.second_pass.loading import SecondPass
 from odessa_torch.training.pipeline import train_and_save
 
 
@@ -39,6 +40,8 @@ def run(arguments: Namespace) -> int:
     out = arguments.out or locations.home() / f"enrolled{locations.MODEL_SUFFIX}"
     choose_device(arguments.device)
     check_writable(out)
+    if arguments.second_pass not in (None, AUTO, NONE):  # Fail before anything is recorded.
+        SecondPass(arguments.second_pass, choose_device(arguments.device))
     for path in set_bumps_aside(folder):
         log.warning("%s holds no speech, so it was moved to the folder .aside beside it.", path)
     source, last = _typed_model(folder, is_separate=bool(arguments.data)), _opened(out)
@@ -73,9 +76,9 @@ def run(arguments: Namespace) -> int:
     else:
         begin()
     polite = [*(last.polite if last else ()), *(typed.polite if typed else ()), *arguments.polite]
-    recipe = replace(
-        recipe.overridden(out=out, polite=polite), phrases=tuple(chosen.taught), data=None
-    )
+    earlier = next((x.second_pass for x in (last, typed) if x and x.second_pass != AUTO), None)
+    recipe = recipe.overridden(out=out, polite=polite, second_pass=arguments.second_pass or earlier)
+    recipe = replace(recipe, phrases=tuple(chosen.taught), data=None)
     say(f"Saved {_train(recipe.waking_on(chosen.wakes), folder, chosen, arguments.device)}")
     locations.pin_model(out)
     return 0
@@ -85,7 +88,7 @@ def _typed_model(folder: TakeFolder, is_separate: bool) -> Path | None:
     """The file whose typed phrases the user has now, if they have any."""
     current = locations.default_model(is_listening=True)
     model = None if is_separate else _opened(current)
-    is_typed = model and model.has_subwords and (model.phrases or model.sentences)
+    is_typed = model and model.has_subwords and (model.all_phrases or model.sentences)
     if folder.typed.exists() and not (is_typed and current != locations.STARTER):
         return folder.typed
     return current if is_typed else None

@@ -11,6 +11,7 @@ from odessa_torch.common.progress import log
 from odessa_torch.corpus.reading import read_corpus
 from odessa_torch.evaluation.evaluate import evaluate
 from odessa_torch.evaluation.report import render_report
+from odessa_torch.model import AUTO
 
 
 def run(arguments: Namespace) -> int:
@@ -24,9 +25,8 @@ def _evaluate(arguments: Namespace) -> int:
     utterances = read_corpus(arguments.data, model.phrases, model.lexicon)
     if arguments.report:
         check_writable(arguments.report)
-    evaluation = evaluate(
-        model, utterances, arguments.closed, arguments.sensitivity, arguments.connected
-    )
+    settings = arguments.closed, arguments.sensitivity, arguments.connected
+    evaluation = evaluate(model, utterances, *settings, arguments.second_pass or AUTO)
     if not ranks.is_first():
         return 0
     if arguments.report:
@@ -49,6 +49,12 @@ def _describe(summary: dict[str, Any]) -> None:
         say("Word error  not measured: no file is labelled with anything that the model knows")
     if summary["skipped"]:
         say(f"Skipped     {len(summary['skipped'])} unusable files")
+    if summary["speakers"]:
+        say("\nSpeakers, the worst first\naccuracy  word error  rejected  wrong actions  files")
+    for row in summary["speakers"]:
+        wer = f"{row['wer']:.2%}" if row["words"] else "-"
+        counts = "{rejected:8}  {wrong_actions:13}  {utterances:5}  {speaker}".format_map(row)
+        say(f"{row['accuracy']:8.2%}  {wer:>10}  {counts}")
     if summary["errors"]:
         say("\nConfusions")
         for row in summary["confusions"][:20]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from odessa_torch.common import locations
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.recognition.judge import Judge
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.search import PhraseSearch
 
 if TYPE_CHECKING:
     from odessa_torch.home_assistant.link import Link
@@ -31,9 +31,10 @@ def open_link(arguments: Namespace, judge: Judge, path: Path) -> "Link | None":
             "--home-assistant needs an optional package. Install it: pip install aiohttp"
         ) from None
     access = Access.of(arguments.home_assistant, arguments.token_file, arguments.ca_file)
-    if path == locations.STARTER:  # Its example commands mean nothing to a home.
-        model = replace(judge.scorer.model, phrases=tuple(judge.wakes))
-        judge = replace(judge, scorer=PhraseScorer(model))
+    if path in (locations.STARTER, locations.corrected_starter()):
+        # Its example commands mean nothing to a home.
+        model = replace(judge.search.model, phrases=tuple(judge.wakes))
+        judge = replace(judge, search=PhraseSearch(model))
     domains = frozenset(" ".join(arguments.exclude_domain).lower().replace(",", " ").split())
     return Link(
         access,

@@ -12,14 +12,18 @@ import torch
 from odessa_torch.assistant.actions import ActionRunner, load_actions, reply_to
 from odessa_torch.assistant.chimes import Chimes
 from odessa_torch.assistant.dialogue import Dialogue, Event
-from odessa_torch.assistant.history import History
+from odessa_torch.assistant.history import History, Listener
 from odessa_torch.audio.files import stream_file, stream_raw
 from odessa_torch.audio.microphone import list_microphones, open_microphone
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.cli.home import open_link
 from odessa_torch.cli.overrides import listening_judge
 from odessa_torch.cli.terminal import meaning, meter, say, say_json, status
+from odessa_torch.common.errors import OdessaError
+from odessa_torch.common.files import clear_partial_files
 from odessa_torch.common.progress import log
+from odessa_torch.model import NONE
+from odessa_torch.recognition.result import explain
 
 _ECHO: Seconds = 0.3  # A reply lingers in the speaker and the room after its program has ended.
 
@@ -34,7 +38,7 @@ def run(arguments: Namespace) -> int:
     judge, path = listening_judge(arguments)
     link = open_link(arguments, judge, path)
     judge = link.judge if link else judge
-    model, actions = judge.scorer.model, {}
+    model, actions = judge.search.model, {}
     dialogue = Dialogue(judge, arguments.timeout, arguments.pause, arguments.follow_up)
     if arguments.actions:
         actions = load_actions(arguments.actions, model.all_phrases, model.all_sentences)
@@ -43,8 +47,10 @@ def run(arguments: Namespace) -> int:
         runner = stack.enter_context(ActionRunner(actions))
         if link:
             stack.enter_context(link.following(lambda: setattr(dialogue, "judge", link.judge)))
-        reporter = _Reporter(arguments, dialogue, runner, path, link.send if link else reply_to)
+        listener = Listener(path, judge.second_pass.name if judge.second_pass else NONE, bool(link))
+        reporter = _Reporter(arguments, dialogue, runner, listener, link.send if link else reply_to)
         is_live, deaf_until = arguments.input in (None, "-"), 0.0
+        judge.preload(waits=arguments.input is not None)
         for chunk in _source(arguments, next(iter(judge.wakes)), stack):
             # With no wake word to guard it, a follow-up waits for any action, which may talk.
             if is_live and runner.is_running(only_speaking=not dialogue.is_follow_up):
@@ -75,13 +81,16 @@ class _Reporter:
         arguments: Namespace,
         dialogue: Dialogue,
         runner: ActionRunner,
-        model: Path,
+        listener: Listener,
         answer: Callable[[str], str | None],
     ) -> None:
         self._arguments, self._dialogue, self._runner = arguments, dialogue, runner
-        self._model, self._answer = model, answer
+        self._listener, self._answer = listener, answer
         sounds = {"wake": arguments.wake_sound, "rejected": arguments.reject_sound}
         self._chimes, self._last_end = Chimes(arguments.chime, sounds), 0.0
+        self._has_warned = False
+        for history in (History.of_actions(), History.of_rejections()):
+            clear_partial_files(history.folder)
 
     def report(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -90,10 +99,19 @@ class _Reporter:
             self._chimes.ring(event.event)
             if event.text:
                 self._runner.start(event.text, event.intent, event.slots, reply)
-                if most := self._arguments.keep:
-                    history = History.own()
-                    history.add(event, self._dialogue.buffer, self._last_end, self._model, most)
+            if event.event != "timeout":
+                self._keep(event)
                 self._last_end = event.end
+
+    def _keep(self, event: Event) -> None:
+        history = History.of_actions() if event.text else History.of_rejections()
+        try:
+            if most := self._arguments.keep:
+                history.add(event, self._dialogue.buffer, self._last_end, self._listener, most)
+        except (OdessaError, OSError) as error:
+            if not self._has_warned:
+                log.warning("--keep cannot store what it hears, and listening goes on: %s", error)
+            self._has_warned = True
 
     def _print(self, event: Event, reply: str | None) -> None:
         text = event.text or ""
@@ -102,3 +120,5 @@ class _Reporter:
         else:
             answer = f"  -> {reply}" if reply else meaning(event.intent, event.slots, "  -> ")
             say(f"{event.end:8.2f} s  {event.event:8}  {text}{answer}".rstrip())
+            if event.event == "rejected":
+                log.info("%12s%s", "", explain(event.nearest, event.reason, event.heard))

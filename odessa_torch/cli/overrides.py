@@ -10,9 +10,8 @@ from odessa_torch.common.devices import choose_device
 from odessa_torch.common.progress import log
 from odessa_torch.language.arpa import read_arpa
 from odessa_torch.language.lexicon import missing_words
-from odessa_torch.model import Model
+from odessa_torch.model import AUTO, Model
 from odessa_torch.recognition.judge import Judge
-from odessa_torch.recognition.scorer import PhraseScorer
 
 _SETTINGS = ("beam", "insertion_penalty", "language_scale", "acoustic_scale")
 
@@ -33,7 +32,6 @@ def listening_judge(arguments: Namespace) -> tuple[Judge, Path]:
     """For `listen` and `serve`, with the file of its model."""
     device, path = choose_device(arguments.device), choose_model(arguments.model, is_listening=True)
     model = load_model(path).to(device).with_polite(arguments.polite)
-    wakes = choose_wakes(model, arguments.wake)
-    return Judge(
-        PhraseScorer(model), wakes, arguments.sensitivity, area=arguments.area or None
-    ), path
+    wakes, area = choose_wakes(model, arguments.wake), arguments.area or None
+    judge = Judge.of(model, arguments.second_pass or AUTO, arguments.sensitivity, area=area)
+    return replace(judge, wakes=wakes), path

@@ -13,6 +13,7 @@ from odessa_torch.cli.home import open_link
 from odessa_torch.cli.overrides import listening_judge
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import log
+from odessa_torch.second_pass.choice import DEFAULT
 
 
 def run(arguments: Namespace) -> int:
@@ -25,7 +26,11 @@ def run(arguments: Namespace) -> int:
         ) from None
     torch.set_num_threads(1)
     judge, path = listening_judge(arguments)
-    service, link = Service(judge, arguments.language), open_link(arguments, judge, path)
+    if arguments.fallback and not judge.second_pass:
+        raise OdessaError(f"--fallback needs a second pass. Give --second-pass {DEFAULT}.")
+    judge.preload()
+    service = Service(judge, arguments.language, arguments.fallback)
+    link = open_link(arguments, judge, path)
     limits = Limits(arguments.max_connections, arguments.idle_timeout)
     with suppress(ValueError):
         if not ipaddress.ip_address(arguments.host).is_loopback:

@@ -8,12 +8,12 @@ from odessa_torch.common.progress import log
 from odessa_torch.config import choose_recipe
 from odessa_torch.training.pipeline import train_and_save
 
-_FLAGS = ("data", "out", "base", "wake", "polite", "lexicon", "lm", "ignore", "sounds", "language")
+_FLAGS = "data out base wake polite lexicon lm ignore sounds language second_pass"
 
 
 def run(arguments: Namespace) -> int:
     recipe = choose_recipe(arguments.config, arguments.sentences)
-    recipe = recipe.overridden(**{flag: getattr(arguments, flag) for flag in _FLAGS})
+    recipe = recipe.overridden(**{flag: getattr(arguments, flag) for flag in _FLAGS.split()})
     with ranks.joined(arguments.device) as device:
         path = train_and_save(recipe, str(device))
         if ranks.is_first():

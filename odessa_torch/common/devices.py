@@ -62,10 +62,16 @@ def full_precision(device: torch.device) -> AbstractContextManager[object]:
     return torch.autocast(device.type, enabled=False) if can_cast else nullcontext()
 
 
-def half_precision(device: torch.device, wanted: bool = True) -> AbstractContextManager[object]:
-    """Multiply matrices in bfloat16, on the devices where that is faster."""
+def fastest_dtype(device: torch.device) -> torch.dtype:
+    """For multiplying matrices."""
     is_fast = device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
     if device.type == "cpu":
         capabilities: dict[str, bool] = getattr(torch.cpu, "get_capabilities", dict)()
         is_fast = bool(capabilities.get("avx512_bf16") or capabilities.get("amx_bf16"))
-    return torch.autocast(device.type, torch.bfloat16) if wanted and is_fast else nullcontext()
+    return torch.bfloat16 if is_fast else torch.float32
+
+
+def half_precision(device: torch.device, wanted: bool = True) -> AbstractContextManager[object]:
+    """Multiply matrices in bfloat16, on the devices where that is faster."""
+    is_used = wanted and fastest_dtype(device) == torch.bfloat16
+    return torch.autocast(device.type, torch.bfloat16) if is_used else nullcontext()

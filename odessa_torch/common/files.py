@@ -2,10 +2,14 @@
 
 import os
 import tempfile
+import time
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 from odessa_torch.common.errors import OdessaError
+
+_LONGEST_WRITE = 600.0  # seconds
 
 
 def write_atomically(path: Path, data: bytes, replace: bool = True) -> bool:
@@ -32,6 +36,14 @@ def write_atomically(path: Path, data: bytes, replace: bool = True) -> bool:
         raise _cannot_write(path, error) from None
 
 
+def clear_partial_files(folder: Path, age: float = 0.0) -> None:
+    """Remove what `write_atomically` left when it was killed, at least `age` seconds ago."""
+    with suppress(OSError):
+        for path in folder.glob(".*.partial"):
+            if not age or time.time() - path.stat().st_mtime > age:
+                path.unlink()
+
+
 def check_writable(path: Path) -> None:
     """Fail now, not after long work, if `path` cannot be written."""
     if path.is_dir():
@@ -41,6 +53,7 @@ def check_writable(path: Path) -> None:
         tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise _cannot_write(path, error) from None
+    clear_partial_files(path.parent, _LONGEST_WRITE)
 
 
 def _cannot_write(path: Path, error: OSError) -> OdessaError:

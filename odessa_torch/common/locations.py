@@ -38,6 +38,10 @@ def own_takes() -> Path:
     return home() / "takes"
 
 
+def corrected_starter() -> Path:
+    return home() / f"corrected{MODEL_SUFFIX}"
+
+
 def own_models() -> list[Path]:
     """The models in the user's folder, the newest first."""
     models = [path for path in home().glob(f"[!.]*{MODEL_SUFFIX}") if path.is_file()]

@@ -11,10 +11,10 @@ from odessa_torch.common.progress import log
 from odessa_torch.common.spelling import phrase_finder
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.evaluation.metrics import Evaluation, Outcome
-from odessa_torch.model import Model
+from odessa_torch.model import AUTO, Model
 from odessa_torch.recognition.files import map_files
-from odessa_torch.recognition.judge import SENSITIVITY, Judge, Result
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.judge import SENSITIVITY, Judge
+from odessa_torch.recognition.result import Result
 from odessa_torch.recognition.transcriber import Transcriber
 
 _Marker = Callable[[Sequence[Utterance]], Iterator[Outcome | AudioError]]
@@ -26,6 +26,7 @@ def evaluate(
     closed: bool = False,
     sensitivity: float = SENSITIVITY,
     connected: bool = False,
+    second_pass: str = AUTO,
 ) -> Evaluation:
     """Score every file: as one phrase, or as connected words if that is what the labels are."""
     find = phrase_finder(model.all_phrases)
@@ -35,7 +36,10 @@ def evaluate(
     if connected:
         marker = _as_sentences(model)
     else:
-        marker = _as_phrases(Judge(PhraseScorer(model), model.wakes, sensitivity, closed), own)
+        judge = Judge.of(model, second_pass, sensitivity, closed)
+        if judge.second_pass:
+            judge.second_pass.whisper()  # Worker processes then share one copy.
+        marker = _as_phrases(judge, own)
     results = shared_out(marker, own, model.device)
     numbered = dict(
         ranks.concatenate([*zip(range(len(utterances))[ranks.own_share()], results, strict=True)])
@@ -47,14 +51,14 @@ def evaluate(
             log.warning("skipped %s", result)
             evaluation.skipped.append((item.path, str(result)))
         else:
-            evaluation.outcomes.append(result)
+            evaluation.outcomes.append(replace(result, speaker=item.speaker))
     if not evaluation.outcomes:
         raise OdessaError("none of the files could be used. See the warnings above.")
     return evaluation
 
 
 def _are_sentences(model: Model, utterances: Sequence[Utterance]) -> bool:
-    if model.all_sentences:
+    if model.all_sentences or model.is_foreign:
         return False
     phrases = set(model.all_phrases)
     others = [item.text for item in utterances if item.text and item.text not in phrases]
@@ -90,9 +94,9 @@ def _as_sentences(model: Model) -> _Marker:
 
 
 def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> _Marker:
-    scorer, model = judge.scorer, judge.scorer.model
+    search, model = judge.search, judge.search.model
     texts = {item.text for item in utterances}
-    known = {text for text in texts if text in model.all_phrases or scorer.meaning(text)}
+    known = {text for text in texts if search.knows(text)}
     if strangers := sorted(texts - known):
         log.warning(
             "%d labels, such as %r, are not among the model's phrases. "
@@ -104,11 +108,11 @@ def _as_phrases(judge: Judge, utterances: Sequence[Utterance]) -> _Marker:
         expected = item.text if item.text in known else None
         if result is None:  # It is too short for every phrase, which is a miss.
             return Outcome(item.path, expected, None)
-        is_meant = expected is not None and scorer.key(expected) == scorer.key(result.nearest)
-        spare, meaning = result.score - result.threshold, scorer.meaning(result.text or "")
+        is_meant = expected is not None and search.key(expected) == search.key(result.nearest)
+        spare, meaning = result.score - result.threshold, search.meaning(result.text or "")
         return Outcome(item.path, expected, result.text, result.nearest, spare, is_meant, meaning)
 
     def mark(items: list[Utterance], clips: list[Samples]) -> list[Outcome]:
         return [*map(outcome, items, judge.recognise(clips))]
 
-    return _marker(mark, model, scorer.width)
+    return _marker(mark, model, search.width)

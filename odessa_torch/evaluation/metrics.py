@@ -1,6 +1,6 @@
 """Counting errors: of whole utterances, and of words."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -46,6 +46,7 @@ class Outcome:
     spare: float = float("-inf")  # `nearest`'s score above its threshold
     is_meant: bool = False  # whether `nearest` would do what the label asks for
     meaning: Meaning | None = None  # of `heard`
+    speaker: str = ""
 
     @property
     def is_right(self) -> bool:
@@ -95,21 +96,13 @@ class Evaluation:
 
     def summary(self) -> dict[str, Any]:
         """What `evaluate --json` prints. Rates are fractions; errors in no words have none."""
-        wrong = self.wrong
-        slips = [
-            pair for outcome in self.outcomes for pair in outcome.word_pairs if pair[0] != pair[1]
-        ]
-        words = sum(len((outcome.expected or "").split()) for outcome in self.outcomes)
-        return {
-            "utterances": len(self.outcomes),
-            "accuracy": 1 - len(wrong) / len(self.outcomes),
-            "wer": None if slips and not words else len(slips) / max(words, 1),
-            "words": words,
-            "substitutions": sum(None not in pair for pair in slips),
-            "deletions": sum(heard is None for _, heard in slips),
-            "insertions": sum(said is None for said, _ in slips),
-            "rejected": sum(outcome.heard is None for outcome in self.outcomes),
-            "wrong_actions": sum(outcome.heard is not None for outcome in wrong),
+        by_speaker = defaultdict(list)
+        for outcome in filter(lambda outcome: outcome.speaker, self.outcomes):
+            by_speaker[outcome.speaker].append(outcome)
+        speakers: list[dict[str, Any]]
+        speakers = [{"speaker": name} | _figures(own) for name, own in sorted(by_speaker.items())]
+        return _figures(self.outcomes) | {
+            "speakers": sorted(speakers, key=lambda row: (row["accuracy"], -(row["wer"] or 0))),
             "confusions": [
                 {"expected": expected, "heard": heard, "count": count}
                 for (expected, heard), count in self.confusions.most_common()
@@ -118,7 +111,24 @@ class Evaluation:
             "errors": [
                 {"path": str(item.path), "expected": item.expected, "heard": item.heard}
                 | (asdict(item.meaning) if item.meaning else {})
-                for item in wrong
+                for item in self.wrong
             ],
             "skipped": [{"path": str(path), "error": error} for path, error in self.skipped],
         }
+
+
+def _figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    wrong = [outcome for outcome in outcomes if not outcome.is_right]
+    slips = [pair for outcome in outcomes for pair in outcome.word_pairs if pair[0] != pair[1]]
+    words = sum(len((outcome.expected or "").split()) for outcome in outcomes)
+    return {
+        "utterances": len(outcomes),
+        "accuracy": 1 - len(wrong) / len(outcomes),
+        "wer": None if slips and not words else len(slips) / max(words, 1),
+        "words": words,
+        "substitutions": sum(None not in pair for pair in slips),
+        "deletions": sum(heard is None for _, heard in slips),
+        "insertions": sum(said is None for said, _ in slips),
+        "rejected": sum(outcome.heard is None for outcome in outcomes),
+        "wrong_actions": sum(outcome.heard is not None for outcome in wrong),
+    }

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from html import escape
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ def render_report(model: Model, evaluation: Evaluation, subject: str) -> bytes:
     page = Template(Path(__file__).with_suffix(".html").read_text(encoding="utf-8")).substitute(
         subject=escape(subject),
         figures="".join(f"<div><b>{value}</b>{name}</div>" for name, value in figures.items()),
+        speakers=_speakers(summary["speakers"]),
         confusions=_confusions(evaluation),
         trade_off=_trade_off(evaluation),
         training=_training(model),
@@ -58,6 +60,22 @@ def trade_off_curve(evaluation: Evaluation) -> str | None:
     points = dict.fromkeys(zip(accepts, misses, strict=True))
     corner = [point for point in points if max(point) <= limit]
     return line_chart({"": corner}, "wrong actions (% of files)", "commands missed (%)", now)
+
+
+def _speakers(speakers: list[dict[str, Any]]) -> str:
+    if not speakers:
+        return ""
+    names = ("files", "accuracy", "word error", "rejected", "wrong actions")
+    head, rows = "".join(f'<th scope="col">{name}</th>' for name in names), []
+    for row in speakers:
+        rates = f"{row['accuracy']:.1%}", f"{row['wer']:.1%}" if row["words"] else ""
+        cells = row["utterances"], *rates, row["rejected"], row["wrong_actions"]
+        line = "".join(f"<td>{cell}</td>" for cell in cells)
+        rows.append(f'<tr><th scope="row">{escape(row["speaker"])}</th>{line}</tr>')
+    return (
+        '<h2>Speakers</h2><p>The worst come first.</p><div class="scroll"><table class="speakers">'
+        f"<thead><tr><th></th>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
+    )
 
 
 def _confusions(evaluation: Evaluation) -> str:

@@ -16,7 +16,9 @@ from odessa_torch.home_assistant.home import Home
 from odessa_torch.language.codes import family
 from odessa_torch.language.sentences import Vocabulary, read_sentences
 from odessa_torch.recognition.judge import Judge
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.search import PhraseSearch
+from odessa_torch.second_pass.choice import check_second_pass
+from odessa_torch.training.decision import corrections
 from odessa_torch.training.typed import with_sentences
 
 _TURN = 1e-4  # seconds
@@ -78,7 +80,7 @@ class Link:
         return self._additions.language or home.language
 
     def _use(self, home: Home) -> None:
-        self.home, additions, model = home, self._additions, self.plain.scorer.model
+        self.home, additions, model = home, self._additions, self.plain.search.model
         language, vocabulary = self._language(home), home.vocabulary(additions.excluded_domains)
         if (language, vocabulary) == self._built:
             return
@@ -93,8 +95,10 @@ class Link:
                 log.warning("the model's sentences are left out, as they are not in %s.", language)
                 own = None
             sentences = read_sentences(additions.files, language, vocabulary, own)
-            scorer = PhraseScorer(with_sentences(model, sentences, additions.lexicon))
-        self.judge = replace(self.plain, scorer=scorer, area=self._area)
+            search = PhraseSearch(with_sentences(model, sentences, additions.lexicon))
+            check_second_pass(search.model, self.plain.second_pass)
+            judge = replace(self.plain, search=search, area=self._area)
+            self.judge = corrections.corrected(judge, corrections.stored(search))
         self._built = language, vocabulary
         log.info(
             "The home has %d names of entities, %d areas, %d floors and %d sentence triggers.",

@@ -1,7 +1,7 @@
 """Finding phrases in a clip: one Viterbi pass over all their graphs, with filler at the ends."""
 
 from collections.abc import Callable, Collection, Hashable, Sequence
-from functools import cached_property
+from math import asinh
 from typing import NamedTuple
 
 import numpy as np
@@ -16,33 +16,48 @@ from odessa_torch.hmm.emissions.templates import Templates
 from odessa_torch.hmm.emissions.time_delay import TimeDelayNetwork
 from odessa_torch.hmm.graphs.graph import NO_WORD, Graph, union
 from odessa_torch.hmm.graphs.trellis import Trellis
+from odessa_torch.language.lexicon import ONSET, Pronunciation
 from odessa_torch.model import Model
-from odessa_torch.recognition.decision import verified
-from odessa_torch.recognition.evidence import Evidence, Trace, measure
-from odessa_torch.recognition.hearing import BOTTLENECKS, OWN, PHONES, SHARES, TANDEM, Sound
-from odessa_torch.recognition.phones import phones_of_rows
+from odessa_torch.recognition.evidence import Evidence, StatePaths, measure
+from odessa_torch.recognition.frame_scores import (
+    BOTTLENECKS,
+    NETWORK,
+    OWN,
+    POSTERIORS,
+    SPEECH,
+    TANDEM,
+    FrameScores,
+)
 
+SPELLING, TAKES, TEMPLATES = "spelling", "takes", "templates"
+"""What a bank compares a clip with. Each has evidence of its own, which begins with that word."""
+HELD_OUT = ("held-out takes", "held-out tandem", "takes taught")
+"""The names of a phrase's `held_out_scores`."""
+
+_MOST, _BEAM = 3, 4.0  # hypotheses for a clip, and how many margins they may lie behind the best
 _PAUSE = range(14, 90)  # Frames of silence that may be a speaker's hesitation.
 _PAUSE_EDGE = 2
-_SPEECH = 0.3  # the least probability
 
 
-class Match(NamedTuple):
+class Wording(NamedTuple):
+    text: str
+    phones: Pronunciation  # on its best path, if the model is one of phones
+
+
+class Hypothesis(NamedTuple):
     """The best place for a phrase in a clip, and what speaks for and against it."""
 
-    text: str
-    kind: str  # of the model that found it
+    wordings: list[Wording]  # that mean the same, the best first
+    rivals: list[Wording]  # other explanations of the same sound, the best first
     first: int  # frames
     end: int
+    score: float
+    lead: float  # over the best rival, as a log likelihood ratio
     evidence: Evidence
-    rival: str | None  # the next best explanation of the same sound
-    lead: float  # over the rival, as a log likelihood ratio
-    as_typed: Evidence | None = None  # the phone model's, for a taught phrase
-    contrast: "Match | None" = None  # the same phrase, with its untaught opposites as rivals
 
     @property
-    def score(self) -> float:
-        return self.evidence.facts[OWN]
+    def text(self) -> str:
+        return self.wordings[0].text
 
     @property
     def span(self) -> tuple[Seconds, Seconds]:
@@ -50,15 +65,12 @@ class Match(NamedTuple):
 
 
 def kind_of(model: Model) -> str:
-    """Each kind of model has its own evidence, and so its own weights in the decision."""
     if isinstance(model.emissions, Network | TimeDelayNetwork):
-        return "typed"
-    if isinstance(model.emissions, Templates):
-        return "templates"
-    return "tandem" if model.tandem else "gaussians"
+        return SPELLING
+    return TEMPLATES if isinstance(model.emissions, Templates) else TAKES
 
 
-class _Search(NamedTuple):
+class _Viterbi(NamedTuple):
     totals: np.ndarray  # (batch, phrases)
     states: np.ndarray  # (batch, phrases, steps)
     times: np.ndarray  # (batch, steps): the frame of each step, or -1 in the padding
@@ -80,150 +92,141 @@ class Bank:
         owners = numbers.repeat([graph.size for graph in graphs])
         self._alternatives = torch.as_tensor(owners == numbers[:, None], device=model.device)
         self._densities = torch.as_tensor(self.graph.densities, device=model.device)
-        self._meanings = np.unique([hash(meaning(text)) for text in texts], return_inverse=True)[1]
-        self._tables = [PHONES if isinstance(model.emissions, Network) else OWN]
-        self._tables += [TANDEM] * bool(model.tandem)
+        self._meanings = [meaning(text) for text in texts]
+        self._tables = {self.kind: NETWORK if isinstance(model.emissions, Network) else OWN}
+        self._tables |= {TANDEM: TANDEM} if model.tandem else {}
         trellis = Trellis.of([self.graph], device=model.device)
         self._trellis = trellis.weighted(model.units.parameters)
 
     @torch.inference_mode()
-    def match(
-        self, sound: Sound, among: Collection[str] | Sequence[Collection[str]] | None = None
-    ) -> list[Match | None]:
-        """Each clip's best phrase, or None if it is too short for any.
+    def search(self, frames: FrameScores, among: Collection[str]) -> list[list[Hypothesis]]:
+        """Each clip's best few of the phrases `among`, the best first. The others are only rivals.
 
-        `among` limits the choice, for all clips or clip by clip. The others can still be rivals.
+        A clip that is too short for any phrase has none.
         """
-        totals, states, times = self._search(sound)
-        rows, spoken = np.arange(len(totals)), self.graph.labels[states] != NO_WORD
-        spoken &= times[:, None] >= 0
-        first = times[rows[:, None], spoken.argmax(2)]
-        end = times[rows[:, None], spoken.shape[2] - 1 - spoken[..., ::-1].argmax(2)] + 1
+        totals, states, times = self._viterbi(frames)
+        spoken = (self.graph.labels[states] != NO_WORD) & (times[:, None] >= 0)
+        first = np.where(spoken, times[:, None], times.shape[1]).min(2)
+        end = np.where(spoken, times[:, None], 0).max(2) + 1
+        rankings = [[n for n in np.argsort(-x).tolist() if x[n] > -np.inf] for x in totals]
+        chosen = [
+            (clip, number)
+            for clip, ranking in enumerate(rankings)
+            for number in self._best(totals[clip], [n for n in ranking if self.texts[n] in among])
+        ]
+        found: list[list[Hypothesis]] = [[] for _ in totals]
+        if not chosen:
+            return found
+        clips, numbers = np.array(chosen).T
+        paths = self._paths(frames, clips, states[clips, numbers], spoken[clips, numbers], times)
+        for (clip, number), evidence in zip(chosen, measure(paths, frames), strict=True):
+            low, high = first[clip, number], end[clip, number]
+            shared = np.minimum(end[clip], high) - np.maximum(first[clip], low)
+            overlaps = 2 * shared >= np.minimum(end[clip] - first[clip], high - low)
+            same = [n for n in rankings[clip] if self._meanings[n] == self._meanings[number]]
+            rivals = [n for n in rankings[clip] if overlaps[n] and n not in same]
+            lead = float(totals[clip, number] - totals[clip, rivals[0]]) if rivals else np.inf
+            if rivals:
+                evidence[f"{self.kind} lead"] = asinh(lead / max(self.model.decoding.margin, 1e-3))
+            held_out = self.model.held_out_scores.get(self.texts[number], ())
+            evidence |= zip(HELD_OUT, held_out, strict=False)  # Older models have fewer.
+            if self.kind == TEMPLATES:
+                low, high = _heard_part(low, high, frames.speech[clip].cpu().numpy())
+            own, others = (
+                [self._wording(n, states[clip, n], times[clip]) for n in near]
+                for near in (same[:_MOST], self._best(totals[clip], rivals))
+            )
+            place, score = (int(low), int(high)), evidence[self.kind]
+            found[clip].append(Hypothesis(own, others, *place, score, lead, evidence))
+        return found
 
-        allowed = totals
-        if among is not None:
-            choices = among if isinstance(among, list) else [among]
-            is_allowed = [[text in choice for text in self.texts] for choice in choices]
-            allowed = np.where(is_allowed, totals, -np.inf)
-        best = allowed.argmax(1)
-        chosen = rows, best
-        low, high = first[chosen][:, None], end[chosen][:, None]
-        shared = np.minimum(end, high) - np.maximum(first, low)
-        competes = 2 * shared >= np.minimum(end - first, high - low)
-        competes &= self._meanings != self._meanings[best, None]
-        others = np.where(competes, totals, -np.inf)
-        leads = np.nan_to_num(totals[chosen], neginf=0.0) - others.max(1)
+    def _best(self, totals: np.ndarray, ranking: list[int]) -> list[int]:
+        """The first of each meaning, as far as they lie within the beam."""
+        firsts: dict[Hashable, int] = {}
+        for number in ranking:
+            if totals[number] >= totals[ranking[0]] - _BEAM * self.model.decoding.margin:
+                firsts.setdefault(self._meanings[number], number)
+        return [*firsts.values()][:_MOST]
 
-        matches: list[Match | None] = [None] * len(rows)
-        if not len(rows := np.flatnonzero(allowed[chosen] > -np.inf)):
-            return matches
-        rivals, spans = others.argmax(1), np.c_[low, high][rows]
-        contested = rows[(leads[rows] < np.inf) & (self._meant is not None)]
-        clips, picks = np.r_[rows, contested], np.r_[best[rows], rivals[contested]]
-        path = states[clips, picks], spoken[clips, picks], times[clips], picks, leads[clips]
-        trace = self._trace(sound, clips, *path)
-        if self.kind == "templates":
-            spans = _heard_part(spans, trace.speech)
-        evidence = measure(trace)
-        for place, rival in zip(rows.searchsorted(contested), evidence[len(rows) :], strict=True):
-            evidence[place] = evidence[place]._replace(rival=rival)
-        evidence = verified(evidence[: len(rows)], self.kind)
-        for row, (start, stop), own in zip(rows.tolist(), spans.tolist(), evidence, strict=True):
-            text, lead = self.texts[best[row]], float(leads[row])
-            other = self.texts[rivals[row]] if lead < np.inf else None
-            matches[row] = Match(text, self.kind, start, stop, own, other, lead)
-        return matches
+    def _wording(self, number: int, states: np.ndarray, times: np.ndarray) -> Wording:
+        if self.kind != SPELLING:
+            return Wording(self.texts[number], ())
+        units, states = self.model.units, states[times >= 0]
+        rows, labels = self.graph.rows[states], self.graph.labels[states]
+        said = units.owners[rows[units.beginnings(rows, labels) & (labels != NO_WORD)]]
+        return Wording(self.texts[number], tuple(units.names[x].removeprefix(ONSET) for x in said))
 
-    def _search(self, sound: Sound) -> _Search:
+    def _viterbi(self, frames: FrameScores) -> _Viterbi:
         """A word has no place for a pause, so a clip is also tried without its pauses."""
-        first, *rest = (sound.tables[name] for name in self._tables)
+        first, *rest = (frames.tables[name] for name in self._tables.values())
         scores = sum(rest, first).index_select(2, self._densities)
         steps = np.arange(scores.shape[1])
-        times = np.where(steps < sound.lengths.numpy()[:, None], steps, -1)
-        found = _Search(*self._viterbi(scores, sound.lengths), times)
+        times = np.where(steps < frames.lengths.numpy()[:, None], steps, -1)
+        found = _Viterbi(*self._recursion(scores, frames.lengths), times)
         silence = first[..., : self.model.units.silence_size].amax(2)
-        is_speech = (sound.speech > _SPEECH) & (silence < 0)
+        is_speech = (frames.speech > SPEECH) & (silence < 0)
         kept = (times >= 0) & ~_pauses(is_speech.cpu().numpy() & (times >= 0))
         if len(rows := np.flatnonzero((kept != (times >= 0)).any(1))):
             order, lengths = np.argsort(~kept[rows], axis=1, kind="stable"), kept[rows].sum(1)
             index = (torch.as_tensor(part, device=scores.device) for part in (rows[:, None], order))
-            totals, states = self._viterbi(scores[tuple(index)], torch.as_tensor(lengths))
-            again = _Search(totals, states, np.where(steps < lengths[:, None], order, -1))
+            totals, states = self._recursion(scores[tuple(index)], torch.as_tensor(lengths))
+            again = _Viterbi(totals, states, np.where(steps < lengths[:, None], order, -1))
             is_better = totals.max(1) > found.totals[rows].max(1)
             for whole, part in zip(found, again, strict=True):
                 whole[rows[is_better]] = part[is_better]
         return found
 
-    def _viterbi(self, scores: Tensor, lengths: Tensor) -> tuple[np.ndarray, np.ndarray]:
+    def _recursion(self, scores: Tensor, lengths: Tensor) -> tuple[np.ndarray, np.ndarray]:
         trellis = self._trellis.for_batch(len(scores))
         totals, states, _ = recursions.viterbi(scores, trellis, lengths, self._alternatives)
         if self.model.decoding.scoring == "forward":
             totals = recursions.log_likelihood(scores, trellis, lengths, self._alternatives)
         return totals.cpu().numpy(), states.cpu().numpy()
 
-    def _trace(
+    def _paths(
         self,
-        sound: Sound,
-        rows: np.ndarray,
+        frames: FrameScores,
+        clips: np.ndarray,
         states: np.ndarray,
         spoken: np.ndarray,
         times: np.ndarray,
-        best: np.ndarray,
-        leads: np.ndarray,
-    ) -> Trace:
-        model, device, fits = self.model, self.model.device, {}
-        clips, frames, densities = (
-            torch.as_tensor(part, device=device)
-            for part in (rows[:, None], times.clip(min=0), self.graph.densities[states])
+    ) -> StatePaths:
+        """With each step's scores. A gap is how far a score lies below the frame's best."""
+        model, times, rows, scores = (
+            self.model,
+            times[clips].clip(min=0),
+            self.graph.rows[states],
+            {},
         )
-        for name, label in zip(self._tables, (OWN, TANDEM), strict=False):
-            table = sound.tables[name]
-            fits[label] = table[clips, frames, densities]
-            fits[f"{label} gap"] = fits[label] - table.amax(2)[clips, frames]
-        lengths, levels, speech, certainty = (part.cpu().numpy()[rows] for part in sound[:4])
-        return Trace(
-            {name: fit.cpu().numpy() for name, fit in fits.items()},
-            states,
-            spoken,
-            times,
-            model.units.durations[self.graph.rows[states]],
-            self._centres,
-            self._meant,
-            lengths,
-            levels,
-            speech,
-            certainty,
-            sound.tables[BOTTLENECKS].cpu().numpy()[rows] if model.tandem else None,
-            sound.tables[SHARES].cpu().numpy()[rows] if self._meant is not None else None,
-            leads / max(model.decoding.margin, 1e-3),
-            self._held_out_scores[best],
+        *cells, densities, units = (
+            torch.as_tensor(part, device=model.device)
+            for part in (
+                clips[:, None],
+                times,
+                self.graph.densities[states],
+                model.units.owners[rows],
+            )
         )
-
-    @cached_property
-    def _held_out_scores(self) -> np.ndarray:
-        unknown = (np.nan, np.nan)
-        return np.array([self.model.held_out_scores.get(text, unknown) for text in self.texts])
-
-    @cached_property
-    def _centres(self) -> np.ndarray | None:
-        """The bottleneck vector that each state of the graph expects. The filler's is unread."""
-        if (tandem := self.model.tandem) is None:
-            return None
-        return tandem.means[:, 0].cpu().numpy().take(self.graph.densities, axis=0, mode="clip")
-
-    @cached_property
-    def _meant(self) -> np.ndarray | None:
-        phones = phones_of_rows(self.model.units)
-        is_english = isinstance(self.model.emissions, Network) and phones.any()
-        return phones[self.graph.rows] if is_english else None
+        for name, table in self._tables.items():
+            scores[name] = frames.tables[table][*cells, densities]
+            scores[f"{name} gap"] = scores[name] - frames.tables[table].amax(2)[*cells]
+        if isinstance(model.emissions, Network):
+            scores[f"{SPELLING} posterior"] = (
+                frames.tables[POSTERIORS][*cells, units] + 1e-5
+            ).log()
+        if model.tandem:
+            expected = model.tandem.means[densities.clamp(max=model.filler - 1), 0]
+            heard = frames.tables[BOTTLENECKS][*cells]
+            scores[f"{TANDEM} cosine"] = torch.cosine_similarity(heard, expected, dim=2)
+            scores[f"{TANDEM} distance"] = -(heard - expected).norm(dim=2)
+        by_step = {name: values.cpu().numpy() for name, values in scores.items()}
+        return StatePaths(clips, states, spoken, times, model.units.durations[rows], by_step)
 
 
-def _heard_part(spans: np.ndarray, speech: np.ndarray) -> np.ndarray:
+def _heard_part(first: int, end: int, speech: np.ndarray) -> tuple[int, int]:
     """A template has no durations, so its ends may stretch over any amount of silence."""
-    steps = np.arange(speech.shape[1])
-    is_heard = (speech > _SPEECH) & (steps >= spans[:, :1]) & (steps < spans[:, 1:])
-    heard = np.c_[is_heard.argmax(1), len(steps) - is_heard[:, ::-1].argmax(1)]
-    return np.where(is_heard.any(1, keepdims=True), heard, spans)
+    heard = first + np.flatnonzero(speech[first:end] > SPEECH)
+    return (heard[0], heard[-1] + 1) if len(heard) else (first, end)
 
 
 def _pauses(is_speech: np.ndarray) -> np.ndarray:

@@ -1,141 +1,102 @@
-"""The decision: from a match's evidence to the odds that exactly this phrase was said.
+"""The decision: from a hypothesis's evidence to the probability that exactly this was said.
 
-Each of a few questions sets the phrase against one other explanation of the sound. Only one of
-them all can be true, so the odds against the phrase add up:
+It is one small network, which chooses between the hypothesis and a few alternative hypotheses. For
+each alternative it gives the log odds of the hypothesis against that one alone, so
 
-    odds against = sum over questions q of exp(-(prior log odds of q + log likelihood ratio of q))
+    odds against the hypothesis = sum over alternatives a of exp(-log odds against a)
 
-The ratios come from the verifier, and from the phrase's lead over a rival. scripts/decision fits
-them for each kind of model. A wake word's prior odds are far lower than a command's, since it is
-tried on all talk.
+Its inputs are the evidence, and which of it exists. scripts/decision fits it.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
-from math import exp, log, log1p
+from pathlib import Path
 from typing import Literal, NamedTuple
 
-import safetensors.torch
-import torch
+import numpy as np
+import safetensors
+import safetensors.numpy
 
 from odessa_torch.common.locations import SHIPPED
-from odessa_torch.recognition.evidence import MEANT, Evidence
-from odessa_torch.recognition.verifier import KINDS, Verifier
+from odessa_torch.hmm.arrays import Array
+from odessa_torch.recognition.bank import SPELLING, TAKES, TEMPLATES
+from odessa_torch.recognition.evidence import Evidence
+from odessa_torch.recognition.frame_scores import TANDEM
+from odessa_torch.recognition.rescoring import TEXT
 
 Role = Literal["wake", "command"]
-Question = Literal["like", "whole", "ahead", "alone", "meant", "spoken"]
-"""Does it sound like the phrase? Is every part there? Is no other phrase as likely? Was that all?
-Was it not the opposite, which nobody taught? And was it speech at all?"""
 
-Weights = Mapping[Question, Mapping[str, float]]
-"""Each answer is a weighted sum of the verifier's ratios and the evidence's facts."""
+OTHER_SPEECH, NEAR_MISS, LONGER, RIVAL = "other speech", "near miss", "longer utterance", "rival"
+ALTERNATIVES = (OTHER_SPEECH, NEAR_MISS, LONGER, RIVAL)
+KINDS = (TANDEM, TEMPLATES, TAKES, SPELLING, TEXT)
+"""A hypothesis is of the first of these kinds that it has evidence of."""
+WEIGHTS = SHIPPED / "decision.safetensors"
 
-WEIGHTS, VERIFIERS = SHIPPED / "decision.json", SHIPPED / "verifiers.safetensors"
-BIAS = "bias"
-SECOND = {"typed": "english", "tandem": "waking"}
-"""Some kinds have a second verifier, which takes over the questions that it has weights for."""
-
-_TAKES = 2 / 3  # their share of a verdict, beside that of the spelling
-# The log odds by which two opinions may fall short of what one needs.
-_SAFER_TOGETHER = {("wake", "like"): 4.0, ("wake", "whole"): 2.0, ("command", "whole"): 1.25}
-
-
-class Fitted(NamedTuple):
-    wake: Weights
-    command: Weights
-    contrast: Weights
-    gate: float  # The spotter's value below which a wake word is hardly ever accepted.
+_FURTHEST = 4.0  # deviations: no input is taken to lie further from the trials' mean
 
 
 class Verdict(NamedTuple):
-    """The log odds of a yes to each question."""
-
-    answers: dict[Question, float]
-
-    @staticmethod
-    def of(numbers: Mapping[str, float], weights: Weights) -> "Verdict":
-        known = {**numbers, BIAS: 1.0}
-        return Verdict(
-            {
-                q: sum(weight * known[name] for name, weight in own.items())
-                for q, own in weights.items()
-            }
-        )
+    against: dict[str, float]  # the hypothesis's log odds against each alternative
 
     @property
     def log_odds(self) -> float:
-        least = min(self.answers.values())
-        return least - log(sum([exp(least - answer) for answer in self.answers.values()]))
+        return -float(np.logaddexp.reduce([-value for value in self.against.values()]))
 
     @property
-    def doubt(self) -> Question:
-        return min(self.answers, key=self.answers.__getitem__)
+    def doubt(self) -> str:
+        """The likeliest alternative."""
+        return min(self.against, key=self.against.__getitem__)
 
-    def beside(self, typed: "Verdict", role: Role, narrowness: float) -> "Verdict":
-        """Two opinions of the same sound share too much to be added up, so this is a mean.
-
-        Each is strict enough to stand alone, but talk or a near miss seldom fools both at once.
-        That holds for talk only as far as the takes are narrow. A wake word that has learned many
-        voices is fooled by the same talk as its spelling is, so the more doubtful opinion counts.
-        """
-        answers, share = {}, narrowness if role == "wake" else 1.0
-        for question, taught in self.answers.items():
-            spelt, allowance = typed.answers[question], _SAFER_TOGETHER.get((role, question), 0.0)
-            together = _TAKES * taught + (1 - _TAKES) * spelt + allowance
-            answers[question] = share * together + (1 - share) * min(taught, spelt)
-        return Verdict(answers)
-
-    def moved(self, question: Question, log_odds: float) -> "Verdict":
-        return Verdict(self.answers | {question: self.answers[question] + log_odds})
-
-    def ignoring(self, *questions: Question) -> "Verdict":
-        return Verdict({name: x for name, x in self.answers.items() if name not in questions})
+    def moved(self, alternative: str, log_odds: float) -> "Verdict":
+        return Verdict(self.against | {alternative: self.against[alternative] + log_odds})
 
 
-def verified(evidence: Sequence[Evidence], kind: str) -> list[Evidence]:
-    """With the verifiers' ratios among the facts, as `decide` needs them."""
-    rows = verifiers()[kind].numbers(evidence)
-    found = [one._replace(facts=row) for one, row in zip(evidence, rows, strict=True)]
-    if kind not in SECOND or (KINDS[SECOND[kind]].has_phones and MEANT not in evidence[0].states):
-        return found
-    rows = verifiers()[SECOND[kind]].numbers(evidence)
-    return [one._replace(second=row) for one, row in zip(found, rows, strict=True)]
+@dataclass(frozen=True)
+class Decision:
+    names: list[str]  # of the evidence that it reads
+    # By kind: how much likelier other speech is in hours of talk than in the trials, in log odds,
+    # and the spotter's value below which a wake word is hardly ever accepted.
+    talk_odds: dict[str, float]
+    gates: dict[str, float]
+    weights: dict[str, Array]  # numpy arrays, or tensors while they are being fitted
+
+    def verdicts(self, evidence: Sequence[Evidence], role: Role) -> list[Verdict]:
+        rows = self.forward(self.inputs(evidence, [role] * len(evidence))).tolist()
+        found = [Verdict(dict(zip(ALTERNATIVES, row, strict=True))) for row in rows]
+        if role == "command":
+            return found
+        priors = (self.talk_odds[kind_of(own)] for own in evidence)
+        return [one.moved(OTHER_SPEECH, -x) for one, x in zip(found, priors, strict=True)]
+
+    def inputs(self, evidence: Sequence[Evidence], roles: Sequence[Role]) -> np.ndarray:
+        """Each value in deviations from its mean, whether each exists, and the role."""
+        values = np.array([[own.get(x, np.nan) for x in self.names] for own in evidence])
+        values = (values.reshape(-1, len(self.names)) - self.weights["means"]) / self.weights[
+            "deviations"
+        ]
+        is_wake = np.array(roles)[:, None] == "wake"
+        parts = np.nan_to_num(values.clip(-_FURTHEST, _FURTHEST)), ~np.isnan(values), is_wake
+        return np.hstack(parts, dtype=np.float32)
+
+    def forward(self, inputs: Array) -> Array:
+        weights = self.weights
+        hidden = (inputs @ weights["first"] + weights["first bias"]).clip(min=0)
+        hidden = (hidden @ weights["second"] + weights["second bias"]).clip(min=0)
+        return hidden @ weights["last"] + inputs @ weights["direct"] + weights["last bias"]
+
+    def save(self, path: Path) -> None:
+        table = {"names": self.names, "talk_odds": self.talk_odds, "gates": self.gates}
+        safetensors.numpy.save_file(self.weights, path, {"decision": json.dumps(table)})
 
 
-def decide(evidence: Evidence, kind: str, role: Role) -> Verdict:
-    answers = Verdict.of(evidence.facts, getattr(shipped()[kind], role)).answers
-    if evidence.second:
-        second = Verdict.of(evidence.second, getattr(shipped()[SECOND[kind]], role))
-        # It compares a match with its rival's, and without one it would find no merit in it.
-        answers |= (second if evidence.rival else second.ignoring("ahead")).answers
-    return Verdict(answers)
-
-
-def contrasted(verdict: Verdict, evidence: Evidence) -> Verdict:
-    """With the phone model's `evidence` of the phrase's lead over its opposites."""
-    answers = Verdict.of(evidence.facts, shipped()["typed"].contrast).answers
-    return Verdict(verdict.answers | answers)
-
-
-@cache
-def verifiers() -> dict[str, Verifier]:
-    with torch.random.fork_rng(devices=[]):  # A caller's random numbers stay as they were.
-        found = {kind: Verifier(kind) for kind in KINDS}
-    torch.nn.ModuleDict(found).load_state_dict(safetensors.torch.load_file(VERIFIERS))
-    return found
+def kind_of(evidence: Evidence) -> str:
+    return next(kind for kind in KINDS if kind in evidence)
 
 
 @cache
-def shipped() -> dict[str, Fitted]:
-    """By kind of model."""
-    table = json.loads(WEIGHTS.read_text(encoding="utf-8"))
-    return {kind: Fitted(**own) for kind, own in table.items()}
-
-
-def softplus(x: float) -> float:
-    return max(x, 0.0) + log1p(exp(-abs(x)))
-
-
-def probability(log_odds: float) -> float:
-    return exp(-softplus(-log_odds))
+def shipped() -> Decision:
+    with safetensors.safe_open(WEIGHTS, "np") as file:
+        table = json.loads(file.metadata()["decision"])
+    return Decision(**table, weights=safetensors.numpy.load_file(WEIGHTS))

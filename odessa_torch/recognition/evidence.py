@@ -1,156 +1,140 @@
-"""What speaks for and against a match, as numbers. The decision weighs them."""
+"""The first pass's evidence: named numbers that speak for and against a hypothesis.
 
+Each kind of score is read along the best path, state by state, so that a sound which is missing
+counts in full. A wrong word spoils a few neighbouring states, while noise or an accent spoils all
+of them a little. So each score gives its mean, and its worst stretch.
+"""
+
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-_LEAST_HABIT = 1.0  # Takes that match each other even worse earn their phrase no more leniency.
-_ONE_VOICE = {"own habit": 2.5, "tandem habit": 4.0}  # One person's takes usually reach these.
+from odessa_torch.recognition.frame_scores import FrameScores
+
+Evidence = dict[str, float]
+"""What could not be measured is left out."""
+
+Columns = Iterator[tuple[str, np.ndarray]]
+
 _BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a score.
-_STRETCHES = np.array([0, 3, 6, 10, 15, 21, 28, 36, 46, 60, 80, 110, 160])  # frames from the phrase
-_NEARBY = slice(2, 8)  # stretches
-_FAINTEST = -35.0  # dB below the phrase
-_LOUD, _SOFT = 5.0, 13.0  # dB below the phrase
+_PHONE, _SYLLABLE = 3, 9  # states
+_AROUND = np.array([0, 8, 20, 45, 90])  # frames from the phrase
+_FAINTEST, _LOUD = -35.0, -9.0  # dB from the phrase's level
 _FLOOR_FRAMES = 10
-_USUAL_SIZE = 30  # states of a short command
-
-MEANT, HEARD = "phones meant", "phones heard"
-AROUND = 4 * (len(_STRETCHES) - 1)
-"""How many numbers describe each side of a phrase."""
-JUST_AFTER = 4 * 5
-"""The first so many cover the fifth of a second that has passed when a wake word is judged."""
 
 
-class Trace(NamedTuple):
-    """The best path through each clip of a batch. Each has at least one word."""
+class StatePaths(NamedTuple):
+    """Best paths through some clips, as (paths, steps). Each has at least one word."""
 
-    fits: dict[str, np.ndarray]  # this and the next four: (batch, steps)
+    clips: np.ndarray  # (paths,)
     states: np.ndarray
     spoken: np.ndarray  # whether the state belongs to a word
     times: np.ndarray  # the frame of each step, since a path may skip a pause
     durations: np.ndarray  # how many frames the state usually lasts
-    centres: (
-        np.ndarray | None
-    )  # (states, BOTTLENECK): the bottleneck vector that each state expects
-    meant: np.ndarray | None  # (states, ENGLISH): each state's phone, if it is an English one
-    lengths: np.ndarray  # this and the next five: as in a Sound
-    levels: np.ndarray
-    speech: np.ndarray
-    certainty: np.ndarray
-    bottlenecks: np.ndarray | None
-    heard: np.ndarray | None
-    leads: np.ndarray  # (batch,) over the rival, in margins
-    held_out_scores: np.ndarray  # (batch, 2): the usual scores of the user's held-out takes, or NaN
+    scores: dict[str, np.ndarray]  # higher is better
 
 
-class Evidence(NamedTuple):
-    states: dict[str, np.ndarray]  # a number, or one for each phone, for each state on the path
-    around: np.ndarray  # (2, stretches, 4): what is heard before the phrase, and after it
-    facts: dict[str, float]  # of the whole. The verifier adds its ratios.
-    rival: "Evidence | None" = None  # the same for the next best phrase, if both are in English
-    second: dict[str, float] | None = None  # the facts with a second verifier's ratios
+class _States:
+    """Turns a value for each step within words into one for each state: (paths, states)."""
+
+    def __init__(self, paths: StatePaths) -> None:
+        self.steps = rows, _ = paths.spoken.nonzero()
+        keys = rows * (paths.states.max() + 1) + paths.states[self.steps]
+        self._starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        self._frames = np.diff(self._starts, append=len(keys))
+        self.counts = np.bincount(rows[self._starts])
+        self._valid = np.arange(self.counts.max()) < self.counts[:, None]
+
+    def means(self, by_step: np.ndarray) -> np.ndarray:
+        return self._padded(np.add.reduceat(by_step[self.steps], self._starts) / self._frames)
 
     @property
-    def narrowness(self) -> float:
-        """1 if the phrase's takes are all alike, and 0 if they differ as many voices do."""
-        if self.facts["no habit"]:
-            return 1.0
-        return min(
-            float(np.interp(self.facts[name], (_LEAST_HABIT, usual), (0, 1)))
-            for name, usual in _ONE_VOICE.items()
-        )
+    def frames(self) -> np.ndarray:
+        return self._padded(self._frames)
+
+    def mean(self, by_state: np.ndarray) -> np.ndarray:
+        return (by_state * self._valid).sum(1) / self.counts
+
+    def stretches(self, by_state: np.ndarray, size: int) -> np.ndarray:
+        """The mean of each `size` states in a row. The last stretch is repeated as padding."""
+        sums, counts = np.pad(by_state.cumsum(1), ((0, 0), (1, 0))), self.counts[:, None]
+        sizes = np.minimum(size, counts)
+        ends = np.minimum(np.arange(by_state.shape[1]) + sizes, counts)
+        return (
+            np.take_along_axis(sums, ends, 1) - np.take_along_axis(sums, ends - sizes, 1)
+        ) / sizes
+
+    def _padded(self, values: np.ndarray) -> np.ndarray:
+        table = np.zeros(self._valid.shape)
+        table[self._valid] = values
+        return table
 
 
-class _Runs:
-    """Rows in runs of equal `keys`: a path's steps by state, or states by clip."""
-
-    def __init__(self, keys: np.ndarray) -> None:
-        self.starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        self.sizes = np.diff(self.starts, append=len(keys))
-
-    def sum(self, values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values, self.starts)
-
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        return (self.sum(values).T / self.sizes).T
+def measure(paths: StatePaths, frames: FrameScores) -> list[Evidence]:
+    states = _States(paths)
+    names, columns = zip(*_fits(paths, states), *_conditions(paths, states, frames), strict=True)
+    return [dict(zip(names, row, strict=True)) for row in np.stack(columns, 1).tolist()]
 
 
-def measure(trace: Trace) -> list[Evidence]:
-    """Numbers are by state, not by frame, so that a sound which is missing counts in full."""
-    begun, ended = trace.spoken.cumsum(1) > 0, trace.spoken[:, ::-1].cumsum(1)[:, ::-1] == 0
-    steps = (begun & ~ended).nonzero()  # from the first word to the last
-    frames, path = (steps[0], trace.times[steps]), trace.states[steps]
-    by_clip, by_state = _Runs(steps[0]), _Runs(steps[0] * (path.max() + 1) + path)
-    owners, spoken = steps[0][by_state.starts], trace.spoken[steps][by_state.starts]
-    in_words = _Runs(owners[spoken])
+def _fits(paths: StatePaths, states: _States) -> Columns:
+    for name, by_step in paths.scores.items():
+        by_state = states.means(by_step).clip(max=_BEST_STATE)
+        phones = states.stretches(by_state, _PHONE)
+        yield name, states.mean(by_state)
+        yield f"{name}, worst phone", phones.min(1)
+        yield f"{name}, worst syllable", states.stretches(by_state, _SYLLABLE).min(1)
+        yield f"{name}, first phone", phones[:, 0]
+        yield f"{name}, last phone", phones[:, -1]
+        yield f"{name}, total", (by_step * paths.spoken).sum(1) / states.counts
 
-    power = by_clip.mean(10 ** (trace.levels[frames].astype(float) / 10))
-    levels = (trace.levels - 10 * np.log10(power + 1e-20)[:, None]).clip(_FAINTEST, 10)
-    usual = trace.durations[steps][by_state.starts].clip(min=1)
-    pace = np.log(in_words.sum(by_state.sizes[spoken]) / in_words.sum(usual[spoken]))
-    states = {
-        "spoken": spoken,
-        "frames": np.log(by_state.sizes),
-        "stretch": (np.log(by_state.sizes / usual) - pace[owners]) * spoken,
-        "level": by_state.mean(levels[frames]),
-        "speech": by_state.mean(trace.speech[frames]),
-        "certainty": by_state.mean(trace.certainty[frames]),
-    }
-    facts = {"size": np.log(in_words.sizes), "pace": pace, "noise": _floor(levels, trace.lengths)}
-    facts["length"] = np.log((in_words.sizes / _USUAL_SIZE).clip(min=1))
-    facts["speech"] = in_words.mean(states["speech"][spoken])
-    for name, fit in trace.fits.items():
-        states[name] = by_state.mean(fit[steps])
-        states[f"{name}, best"] = np.maximum.reduceat(fit[steps], by_state.starts)
-        facts[name] = in_words.mean(states[name][spoken].clip(max=_BEST_STATE))
-    facts["total"] = by_clip.sum(trace.fits["own"][steps]) / in_words.sizes  # as the spotter has it
-    if trace.centres is not None and trace.bottlenecks is not None:
-        heard, expected = (
-            by_state.mean(trace.bottlenecks[frames]),
-            trace.centres[path[by_state.starts]],
-        )
-        shifts = in_words.mean((heard - expected)[spoken])[owners]
-        states |= {name: x * spoken for name, x in _distances(heard, expected, shifts).items()}
-    if trace.meant is not None and trace.heard is not None:
-        states[MEANT] = trace.meant[path[by_state.starts]]
-        states[HEARD] = by_state.mean(trace.heard[frames]).astype(np.float32)
-    facts["own habit"], facts["tandem habit"] = np.nan_to_num(
-        trace.held_out_scores.clip(_LEAST_HABIT)
-    ).T
-    facts |= {
-        "no habit": np.isnan(trace.held_out_scores[:, 0]),
-        "lead": np.arcsinh(trace.leads).clip(-4, 4),
-    }
-
-    edges = frames[1][by_clip.starts], frames[1][by_clip.starts + by_clip.sizes - 1]
-    around, clips = _around(trace, levels, facts["noise"], *edges), _Runs(owners)
-    # A television has quiet moments, so the floor misses it. But it is heard on both sides.
-    facts["surroundings"] = around[:, :, _NEARBY, 0].max(2).min(1).clip(min=facts["noise"])
-    return [
-        Evidence(
-            {name: values[start : start + size] for name, values in states.items()},
-            sides,
-            dict(zip(facts, row, strict=True)),
-        )
-        for start, size, sides, row in zip(
-            clips.starts, clips.sizes, around, np.stack([*facts.values()], 1).tolist(), strict=True
-        )
-    ]
+    usual = states.means(paths.durations).clip(min=1)
+    pace = np.log(states.mean(states.frames) / states.mean(usual))
+    slowness = states.stretches(np.log(states.frames.clip(min=1) / usual), 2 * _PHONE)
+    yield "size", np.log(states.counts)
+    yield "pace", pace
+    yield "most rushed", slowness.min(1) - pace
+    yield "most drawn out", slowness.max(1) - pace
 
 
-def _distances(heard: np.ndarray, expected: np.ndarray, shift: np.ndarray) -> dict[str, np.ndarray]:
-    """A score only says that a sound is wrong. These say how wrong: a T for a D, or for an O.
+def _conditions(paths: StatePaths, states: _States, frames: FrameScores) -> Columns:
+    """What the clip is like within the phrase and around it. Beyond the clip, it is quiet."""
+    lengths, levels, speech, certainty = (
+        part.cpu().numpy()[paths.clips]
+        for part in (frames.lengths, frames.levels, frames.speech, frames.certainty)
+    )
+    rows, steps = np.arange(len(lengths))[:, None], np.arange(levels.shape[1])
+    power = (10 ** (levels[rows, paths.times] / 10) * paths.spoken).sum(1) / paths.spoken.sum(1)
+    levels = (levels - 10 * np.log10(power + 1e-20)[:, None]).clip(_FAINTEST, 10)
+    loud = speech * ((levels - _LOUD) / 6 + 0.5).clip(0, 1)
+    floor = _floor(levels, lengths)
+    yield "noise", floor
+    yield "certainty", states.mean(states.means(certainty[rows, paths.times]))
+    by_state = states.means(speech[rows, paths.times])
+    yield "speech", states.mean(by_state)
+    yield "speech, worst syllable", states.stretches(by_state, _SYLLABLE).min(1)
 
-    An accent or a microphone moves all sounds alike, so one distance leaves that `shift` out.
-    """
-    sizes = np.linalg.norm(heard, axis=1), np.linalg.norm(expected, axis=1)
-    return {
-        "distance": np.linalg.norm(heard - expected, axis=1),
-        "own distance": np.linalg.norm(heard - expected - shift, axis=1),
-        "angle": (heard * expected).sum(1) / (sizes[0] * sizes[1] + 1e-6),
-        "heard": sizes[0],
-        "expected": sizes[1],
-    }
+    first = np.where(paths.spoken, paths.times, len(steps)).min(1, keepdims=True)
+    last = np.where(paths.spoken, paths.times, 0).max(1, keepdims=True)
+    in_words = (loud[rows, paths.times] * paths.spoken).sum(1)
+    yield (
+        "speech between words",
+        np.log1p((loud * (steps >= first) * (steps <= last)).sum(1) - in_words),
+    )
+    yield "pauses", np.log((last - first + 1)[:, 0] / paths.spoken.sum(1))
+
+    away = np.arange(1, _AROUND[-1] + 1)
+    for side, times in (("before", first - away), ("after", last + away)):
+        is_heard, cells = (times >= 0) & (times < lengths[:, None]), (rows, times % len(steps))
+        level = np.where(is_heard, levels[cells], floor[:, None])
+        for name, values in (
+            ("level", level),
+            ("speech", speech[cells] * is_heard),
+            ("loud speech", loud[cells] * is_heard),
+        ):
+            means = np.add.reduceat(values, _AROUND[:-1], axis=1) / np.diff(_AROUND)
+            for reach, column in zip(_AROUND[1:], means.T, strict=True):
+                yield f"{name} {side}, to {reach / 100} s", column
 
 
 def _floor(levels: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -161,18 +145,3 @@ def _floor(levels: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     for step in range(1, _FLOOR_FRAMES):
         np.maximum(peaks[:, :-step], levels[:, step:], out=peaks[:, :-step])
     return np.where(steps <= (lengths[:, None] - _FLOOR_FRAMES).clip(min=0), peaks, np.inf).min(1)
-
-
-def _around(
-    trace: Trace, levels: np.ndarray, floor: np.ndarray, first: np.ndarray, last: np.ndarray
-) -> np.ndarray:
-    """Means over ever longer stretches to each side. Beyond the clip, the room is quiet."""
-    away = np.arange(1, _STRETCHES[-1] + 1)
-    frames = np.stack([first[:, None] - away, last[:, None] + away], axis=1)
-    is_heard = (frames >= 0) & (frames < trace.lengths[:, None, None])
-    cells = frames + levels.shape[1] * np.arange(len(levels))[:, None, None]
-    levels = np.where(is_heard, levels.take(cells, mode="clip"), floor[:, None, None])
-    speech = trace.speech.take(cells, mode="clip") * is_heard
-    loud, soft = (speech * ((levels + below) / 6 + 0.5).clip(0, 1) for below in (_LOUD, _SOFT))
-    sums = [np.add.reduceat(x, _STRETCHES[:-1], axis=2) for x in (levels, speech, loud, soft)]
-    return np.stack(sums, axis=3) / np.diff(_STRETCHES)[:, None]

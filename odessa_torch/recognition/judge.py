@@ -1,95 +1,53 @@
-"""Accepting or rejecting what was heard."""
+"""From audio to a result: scores, search, a second pass where there is doubt, and the decision."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import torch
+import numpy as np
 
-from odessa_torch.audio.types import Samples, Seconds
+from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.common.errors import OdessaError
-from odessa_torch.recognition.bank import Bank, Match
-from odessa_torch.recognition.decision import (
-    Role,
-    Verdict,
-    contrasted,
-    decide,
-    probability,
-    softplus,
-)
-from odessa_torch.recognition.hearing import Sound
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.common.spelling import normalise
+from odessa_torch.language.codes import ENGLISH
+from odessa_torch.model import AUTO, Model
+from odessa_torch.recognition import decision
+from odessa_torch.recognition.bank import Hypothesis
+from odessa_torch.recognition.decision import LONGER, NEAR_MISS, OTHER_SPEECH, RIVAL, Role, Verdict
+from odessa_torch.recognition.frame_scores import FrameScores
+from odessa_torch.recognition.politeness import Politeness
+from odessa_torch.recognition.rescoring import rescore, window
+from odessa_torch.recognition.result import NO_AREA, Result
+from odessa_torch.recognition.search import PhraseSearch
+from odessa_torch.recognition.text_search import TextSearch
+from odessa_torch.second_pass.choice import open_second_pass
+from odessa_torch.second_pass.decoder import transcript
+from odessa_torch.second_pass.loading import SecondPass
+from odessa_torch.second_pass.whisper import Whisper
 
 SENSITIVITY = 0.5
+IN_DOUBT = {"command": (-8.0, 5.0), "wake": (-7.5, 5.0)}
+"""Between these log odds, the second pass is asked."""
 
 _SENSITIVITY_RANGE = 5.0  # in log odds
-# The log odds that a command can lend its wake word. People also give orders to each other.
-_MOST_LENT = 4.0
-_BACKED_MARGIN = 0.5  # A word that needs the loan is also more often a near miss.
-_SHORTEST = 12  # Frames. A shorter stretch holds no word.
-_MOST_EXCUSED = 3  # polite words to each side
+_MOST_LENT = 4.0  # log odds, by a command to its wake word. People also give orders to people.
+_SPOKEN = 0.1  # With a lower probability of speech, a template has been stretched over silence.
+_TIE = 1e-3  # With no more lead, a rival has the same sounds.
+_MOST_POLITE = 3  # words around a command
+_LONGEST_HEARD = 6 * LIVE_RATE  # A longer reading would hold up what is said next.
 _REASONS = {
-    "like": "below the threshold",
-    "whole": "a part of it is missing or different",
-    "ahead": "too close to {rival!r}",
-    "meant": "too close to {rival!r}",
-    "alone": "more was said than that",
-    "spoken": "it did not sound like speech",
+    OTHER_SPEECH: "below the threshold",
+    NEAR_MISS: "a part of it is missing or different",
+    LONGER: "more was said than that",
+    RIVAL: "too close to {rival!r}",
 }
-NO_AREA = "it requires the area that it was said in, which is not known or does not fit"
-
-
-@dataclass(frozen=True)
-class Result:
-    """What was heard in a clip."""
-
-    text: str | None
-    """The phrase, or None if it was rejected."""
-    score: float
-    """How much better `nearest` fits than other sound does."""
-    threshold: float
-    """The score that `nearest` needs, given all the other evidence in this clip."""
-    nearest: str
-    """The phrase that fits best, accepted or not."""
-    start: Seconds
-    end: Seconds
-    reason: str | None = None
-    """Why it was rejected, in words meant for people."""
-    intent: str | None = None
-    """What an accepted sentence asks for. A plain phrase has none."""
-    slots: dict[str, Any] = field(default_factory=dict, hash=False)
-    confidence: float = 0.0
-    """The probability that exactly `nearest` was said."""
-    written: str | None = None
-    """`text`, with names and numbers as the sentences' file writes them."""
-
-    def shifted(self, offset: Seconds) -> "Result":
-        return replace(self, start=round(self.start + offset, 3), end=round(self.end + offset, 3))
-
-
-def describe(result: Result) -> str:
-    """The line that --verbose shows."""
-    return (
-        f"{result.start:8.2f}-{result.end:.2f} s  {result.nearest}: score {result.score:.2f}, "
-        f"threshold {result.threshold:.2f}, confidence {result.confidence:.2f}, "
-        f"{result.reason or 'accepted'}"
-    )
 
 
 def checked_sensitivity(sensitivity: float) -> float:
     if not 0 <= sensitivity <= 1:
         raise OdessaError(f"sensitivity is {sensitivity}, but must be from 0 to 1.")
     return sensitivity
-
-
-def verdict_on(match: Match, role: Role) -> Verdict:
-    """A taught phrase that is English is also tried as if it were typed."""
-    verdict = decide(match.evidence, match.kind, role)
-    if match.as_typed:
-        typed = decide(match.as_typed, "typed", role)
-        verdict = verdict.beside(typed, role, match.evidence.narrowness)
-    return contrasted(verdict, match.contrast.evidence) if match.contrast else verdict
 
 
 class Call(NamedTuple):
@@ -99,137 +57,207 @@ class Call(NamedTuple):
     debt: float = 0.0  # in log odds
 
 
-class _Opinion(NamedTuple):
-    log_odds: float
-    match: Match
+class Opinion(NamedTuple):
+    hypothesis: Hypothesis
     verdict: Verdict
+
+
+class Proposal(NamedTuple):
+    """What the first pass makes of a clip, the likeliest hypothesis first."""
+
+    clip: FrameScores
+    opinions: list[Opinion]
+
+    @property
+    def log_odds(self) -> float:
+        return self.opinions[0].verdict.log_odds if self.opinions else -np.inf
 
 
 @dataclass(frozen=True)
 class Judge:
     """Accepts a phrase that is more likely said than not. `wakes` must withstand hours of talk."""
 
-    scorer: PhraseScorer
+    search: PhraseSearch
     wakes: Collection[str] = ()
     sensitivity: float = SENSITIVITY
     closed: bool = False
-    debt: float = 0.0  # that of the Call before, which a command must be clear enough to pay
+    second_pass: SecondPass | None = None
     area: str | None = None  # that it listens in
+    offsets: Mapping[str, float] = field(default_factory=dict)  # of thresholds, in log odds
+    debt: float = 0.0  # that of the Call before, which a command must be clear enough to pay
 
-    def recognise(self, clips: Sequence[Samples]) -> list[Result | None]:
+    @staticmethod
+    def of(
+        model: Model,
+        second_pass: str = AUTO,
+        sensitivity: float = SENSITIVITY,
+        closed: bool = False,
+        area: str | None = None,
+    ) -> "Judge":
+        search, chosen = PhraseSearch(model), open_second_pass(model, second_pass, closed)
+        return Judge(
+            search, model.wakes, sensitivity, closed, chosen, area, model.threshold_offsets
+        )
+
+    def preload(self, waits: bool = True) -> None:
+        """Load the second pass in the background. Unless it `waits`, it does without meanwhile."""
+        if self.second_pass:
+            self.second_pass.preload(waits or self.seeks_text)
+
+    def recognise(self, clips: Sequence[Samples], explains: bool = False) -> list[Result | None]:
         """The phrase in each clip. None means that the clip is too short for any."""
-        return self._whole(self.scorer.hear(clips), self._taught_polite)
+        proposals = self._proposals(self.search.scorer.score(clips), self._politeness.taught)
+        return [
+            self.explained(result, window(clip.wideband(), *clip.spoken)[0])
+            if result and explains and clip.has_speech
+            else result
+            for proposal in proposals
+            for clip, result in [(proposal.clip, self.conclude(proposal))]
+        ]
 
-    def command(self, clip: Sound) -> Result | None:
+    def propose(self, clip: FrameScores) -> Proposal:
         """The command that is all of a clip, but for wake words and polite words around it."""
-        return self._whole(clip, {*self._taught_polite, *self.wakes})[0]
+        return self._proposals(clip, {*self._politeness.taught, *self.wakes})[0]
 
-    def wake(self, clip: Sound) -> Call | None:
+    def conclude(self, proposal: Proposal, seeks_text: bool = True) -> Result | None:
+        """Where the HMMs leave room for it, the second pass also seeks what they cannot."""
+        clip, opinions, heard = proposal.clip, self._reconsidered(proposal), None
+        is_open = seeks_text and self.seeks_text and not self._accepts(opinions)
+        if is_open and (whisper := self._whisper()):
+            hearing = self._text_search.hear(whisper, clip)
+            opinions = self._opinions([*(x.hypothesis for x in opinions), *hearing.listed()])
+            if self._text_search.has_wildcards and not self._accepts(opinions):
+                heard = (free := hearing.free()).text or None
+                if (reading := self.search.read(free.text)) and reading.has_wildcard:
+                    opinions = self._opinions([*(x.hypothesis for x in opinions), free])
+        return replace(self._result(opinions), heard=heard) if opinions else None
+
+    def wake(self, clip: FrameScores) -> Call | None:
         """The wake word in a clip, whatever else is said.
 
         Talk is seldom followed by a command, so that would speak for the word. It would not speak
         against a near miss, since people give orders to Vanessa too. A word that has been
         corrected for waking by mistake must stand alone.
         """
-        matches = self.scorer.matches_among(clip, self.wakes)
-        if (alone := self._result([*map(self._opinion, matches)])) is None:
+        found = [x for x in self.search.among(clip, self.wakes) if x.evidence["speech"] > _SPOKEN]
+        if not found:
             return None
-        if not alone.text and alone.nearest not in self.scorer.model.threshold_offsets:
-            backed = self._result([self._opinion(match, _MOST_LENT) for match in matches])
-            if backed and backed.score - backed.threshold > _BACKED_MARGIN:
-                return Call(backed, min(alone.threshold - alone.score, _MOST_LENT))
+        opinions = self._reconsidered(Proposal(clip, self._opinions(found)))
+        alone = self._result(opinions)
+        if not alone.text and (self._offset(alone.nearest) or 0) <= 0:
+            lent = [Opinion(x, own.moved(OTHER_SPEECH, _MOST_LENT)) for x, own in opinions]
+            if (backed := self._result(lent)).text:
+                return Call(backed, alone.threshold - alone.score)
         return Call(alone)
 
-    def _whole(self, sound: Sound, without: Collection[str]) -> list[Result | None]:
-        results = []
-        for row, matches in enumerate(self.scorer.matches(sound, without)):
-            opinions = [self._opinion(match) for match in matches]
-            crowded = [one.match for one in opinions if self._is_only_crowded(one.verdict)]
-            if crowded and (clip := self._excused(sound.clip(row), crowded[0])):
-                opinions = [*map(self._opinion, self.scorer.matches(clip, without)[0])]
-            results.append(self._result(opinions))
-        return results
-
-    def _opinion(self, match: Match, credit: float = 0.0) -> _Opinion:
-        role: Role = "wake" if match.text in self.wakes else "command"
-        verdict = verdict_on(match, role).moved("like", credit - self.debt)
-        caution = self.scorer.model.threshold_offsets.get(match.text, 0.0)
-        return _Opinion(verdict.log_odds - caution, match, verdict)
-
-    def _result(self, opinions: list[_Opinion]) -> Result | None:
-        """Only one part of a model can be right, unless both name the same words."""
-        if not opinions:
-            return None
-        (log_odds, match, verdict), *others = sorted(opinions, key=lambda one: -one.log_odds)
-        doubt = verdict.doubt
-        rival = (match.contrast if doubt == "meant" and match.contrast else match).rival
-        for other in (one for one in others if one.match.text != match.text):
-            log_odds -= softplus(other.log_odds)
-            if other.log_odds > 0:
-                doubt, rival = "ahead", other.match.text
-        spare = log_odds + (self.sensitivity - SENSITIVITY) * _SENSITIVITY_RANGE
-        start, end = (round(time, 3) for time in match.span)
-        result = Result(match.text, match.score, match.score - spare, match.text, start, end)
-        result = replace(result, confidence=probability(log_odds))
-        if spare < 0 and not self.closed:
-            reason = _REASONS["like" if doubt == "ahead" and not rival else doubt]
-            return replace(result, text=None, reason=reason.format(rival=rival))
-        if (reading := self.scorer.read(match.text, self.area)) is None:
-            return replace(result, written=match.text)
-        if reading.lacks_area and not self.closed:
-            return replace(result, text=None, reason=NO_AREA)
-        result, meaning = replace(result, written=reading.written), reading.meaning
-        if reading.lacks_area:
+    def explained(self, result: Result, audio: Samples) -> Result:
+        """A rejection, with what the second pass hears in its audio of 16 kHz."""
+        if result.text or result.heard:
             return result
-        return replace(result, intent=meaning.intent, slots=meaning.slots)
+        return replace(result, heard=normalise(self.transcript(audio[:_LONGEST_HEARD])) or None)
 
-    @staticmethod
-    def _is_only_crowded(verdict: Verdict) -> bool:
-        return verdict.answers.get("alone", 9.0) < 2 and verdict.ignoring("alone").log_odds > -3
+    def transcript(self, audio: Samples) -> str:
+        """What the second pass writes for audio of 16 kHz, with no phrases to choose from."""
+        whisper = self._whisper()
+        return transcript(whisper, audio, self.search.model.language) if whisper else ""
 
-    @torch.inference_mode()
-    def _excused(self, clip: Sound, match: Match) -> Sound | None:
-        """The clip, with the polite words and wake words around `match` replaced by quiet."""
-        speech, length = clip.speech.clone(), int(clip.lengths[0])
-        stretches = [(0, match.first, _MOST_EXCUSED), (match.end, length, _MOST_EXCUSED)]
-        while stretches:
-            first, end, left = stretches.pop()
-            is_spoken = left and speech[0, first:end].sum() >= _SHORTEST
-            if is_spoken and (found := self._excuse(clip.clip(0, first, end))):
-                low, high = first + found.first, first + found.end
-                speech[0, max(low - 3, 0) : high + 3] = 0
-                stretches += [(first, low, left - 1), (high, end, left - 1)]
-        if speech.equal(clip.speech):
-            return None
-        levels = torch.where(speech == clip.speech, clip.levels, clip.levels.quantile(0.1))
-        return clip._replace(speech=speech, levels=levels)
+    def is_hopeless(self, proposal: Proposal) -> bool:
+        """Whether no second opinion would get any of its hypotheses accepted."""
+        if not proposal.opinions:
+            return True
+        lowest, _ = IN_DOUBT[self._role(proposal.opinions[0].hypothesis)]
+        return proposal.log_odds < lowest
 
-    def _excuse(self, clip: Sound) -> Match | None:
-        """It only has to sound like one. A slurred "please" changes no meaning."""
-        matches = self.scorer.matches_among(clip, {*self.wakes, *self._taught_polite})
-        if self._typed_polite:
-            matches += filter(None, self._typed_polite.match(clip))
+    @property
+    def seeks_text(self) -> bool:
+        return bool(self.second_pass) and self._text_search.is_needed
 
-        def log_odds(match: Match) -> float:
-            return verdict_on(match, "command").ignoring("alone", "ahead", "whole").log_odds
+    def _proposals(
+        self, frames: FrameScores, without: Collection[str], polite_words: int = _MOST_POLITE
+    ) -> list[Proposal]:
+        proposals = []
+        for row, found in enumerate(self.search.everything(frames, without)):
+            clip, opinions = proposal = Proposal(frames.clip(row), self._opinions(found))
+            fits = found and opinions[0].verdict.against[OTHER_SPEECH] > IN_DOUBT["command"][0] / 2
+            if fits and polite_words:
+                bare = self._politeness.removed(clip, opinions[0].hypothesis, self.wakes)
+                proposal = self._proposals(bare, without, polite_words - 1)[0] if bare else proposal
+            proposals.append(proposal)
+        return proposals
 
-        return max((match for match in matches if log_odds(match) > 0), key=log_odds, default=None)
+    def _reconsidered(self, proposal: Proposal) -> list[Opinion]:
+        """With the second pass's evidence, if the first leaves any doubt or has been corrected."""
+        if self.is_hopeless(proposal):
+            return proposal.opinions
+        found = [opinion.hypothesis for opinion in proposal.opinions]
+        best, is_corrected = found[0], self._offset(found[0].text) is not None
+        is_sure = proposal.log_odds > IN_DOUBT[self._role(best)][1]
+        here = [one for one in found if one.first < best.end and best.first < one.end]
+        is_spelt = any(one.wordings[0].phones for one in here)
+        if (is_sure and not is_corrected) or not is_spelt or not (whisper := self._whisper()):
+            return proposal.opinions
+        model = self.search.model
+        language = ENGLISH if model.is_foreign else model.language  # as the HMMs have it
+        return self._opinions(rescore(whisper, proposal.clip.wideband(), here, language))
+
+    def _opinions(self, hypotheses: Sequence[Hypothesis]) -> list[Opinion]:
+        opinions = []
+        for one in hypotheses:
+            (verdict,) = decision.shipped().verdicts([one.evidence], self._role(one))
+            against = verdict.moved(OTHER_SPEECH, -self.debt).against
+            if abs(one.lead) < _TIE:
+                against[RIVAL] = min(against[RIVAL], 0.0)
+            offset = self._offset(one.text) or 0
+            opinions.append(Opinion(one, Verdict({x: y - offset for x, y in against.items()})))
+        return sorted(opinions, key=lambda opinion: -opinion.verdict.log_odds)
+
+    def _result(self, opinions: Sequence[Opinion]) -> Result:
+        """Only one hypothesis can be right, unless they would do the same."""
+        (best, verdict), *others = opinions
+        others = [x for x in others if self.search.key(x[0].text) != self.search.key(best.text)]
+        log_odds = verdict.log_odds - np.logaddexp.reduce([0, *(x.log_odds for _, x in others)])
+        spare, text = float(log_odds + self._leniency), best.text
+        start, end = (round(time, 3) for time in best.span)
+        result = Result(text, best.score, best.score - spare, text, start, end, written=text)
+        result = replace(result, confidence=float(np.exp(-np.logaddexp(0, -log_odds))))
+        if spare < 0 and not self.closed:
+            doubt, rival = verdict.doubt, best.rivals[0].text if best.rivals else None
+            if others and verdict.log_odds + self._leniency >= 0:
+                doubt, rival = RIVAL, others[0].hypothesis.text
+            reason = _REASONS[NEAR_MISS if doubt == RIVAL and not rival else doubt]
+            return result.rejected(reason.format(rival=rival))
+        if (reading := self.search.read(text, self.area)) is None:
+            return result
+        result = replace(result, written=reading.written)
+        if reading.lacks_area:
+            return result if self.closed else result.rejected(NO_AREA)
+        return replace(result, intent=reading.meaning.intent, slots=reading.meaning.slots)
+
+    def _accepts(self, opinions: Sequence[Opinion]) -> bool:
+        return any(verdict.log_odds + self._leniency >= 0 for _, verdict in opinions)
+
+    def _role(self, hypothesis: Hypothesis) -> Role:
+        return "wake" if hypothesis.text in self.wakes else "command"
+
+    def _offset(self, text: str) -> float | None:
+        return self._offsets.get(self.search.key(text)) if self._offsets else None
+
+    def _whisper(self) -> Whisper | None:
+        return self.second_pass.whisper() if self.second_pass else None
+
+    @property
+    def _leniency(self) -> float:
+        return (self.sensitivity - SENSITIVITY) * _SENSITIVITY_RANGE
 
     @cached_property
-    def _all_polite(self) -> list[str]:
-        model = self.scorer.model
-        skipped = model.all_sentences.skip_words if model.all_sentences else ()
-        return list(dict.fromkeys([*model.polite, *skipped]))
+    def _offsets(self) -> dict[Hashable, float]:
+        """A correction holds for every wording of a sentence."""
+        return {self.search.key(x): y for x, y in self.offsets.items()}
 
     @cached_property
-    def _taught_polite(self) -> set[str]:
-        """Those that are phrases too, and so are never commands."""
-        return set(self._all_polite) & set(self.scorer.model.all_phrases)
+    def _politeness(self) -> Politeness:
+        return Politeness(self.search)
 
     @cached_property
-    def _typed_polite(self) -> Bank | None:
-        if (helper := self.scorer.helper) is None:
-            return None
-        helper = helper.with_words({word for text in self._all_polite for word in text.split()})
-        texts = [text for text in self._all_polite if not helper.unknown_words(text)]
-        return Bank(helper, texts) if texts else None
+    def _text_search(self) -> TextSearch:
+        return TextSearch(self.search)

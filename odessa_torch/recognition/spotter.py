@@ -1,6 +1,6 @@
 """Watching a stream for wake words, cheaply: each frame is scored once.
 
-The spotter only says where a wake word may have ended. The scorer and the decision then judge that
+The spotter only says where a wake word may have ended. The search and the decision then judge that
 stretch like any other clip.
 """
 

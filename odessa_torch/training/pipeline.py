@@ -24,15 +24,21 @@ from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.language.lexicon import Lexicon, missing_words
 from odessa_torch.language.ngram import NGrams
 from odessa_torch.language.sentences import Sentences, read_sentences
-from odessa_torch.model import POLITE, Model
+from odessa_torch.migration import is_starter
+from odessa_torch.model import AUTO, NONE, POLITE, Model
+from odessa_torch.recognition.judge import Judge
+from odessa_torch.recognition.search import PhraseSearch
+from odessa_torch.second_pass.choice import check_needs, open_second_pass, second_pass_name
+from odessa_torch.second_pass.loading import SecondPass
 from odessa_torch.training import labels
+from odessa_torch.training.decision import corrections
 from odessa_torch.training.decision.advice import advice
+from odessa_torch.training.decision.corrections import Correction
 from odessa_torch.training.decision.folds import Folds
 from odessa_torch.training.decision.trials import (
     held_out_scores,
     held_out_trials,
     in_english,
-    threshold_offsets,
 )
 from odessa_torch.training.examples import Examples, TakeReader, fit_band, load_examples
 from odessa_torch.training.gaussians import start
@@ -42,7 +48,7 @@ from odessa_torch.training.gaussians.templates import features_for, train_templa
 from odessa_torch.training.networks.run import NetworkRun
 from odessa_torch.training.resume import Progress, discard_progress
 from odessa_torch.training.sounds import read_sounds
-from odessa_torch.training.typed import with_phrases
+from odessa_torch.training.typed import needs_second_pass, with_phrases
 from odessa_torch.training.vocabulary import build_vocabulary
 
 DEFAULT_WAKE = "odessa"
@@ -62,7 +68,7 @@ def train_and_save(
 
         model = train_model(recipe, place, keep, kept.restored(), kept.workspace)
         if ranks.is_first():
-            save_model(model, recipe.out)
+            save_model(_corrected(model, (), corrections.stored()), recipe.out)
             discard_progress(recipe.out)
     return recipe.out
 
@@ -83,26 +89,44 @@ def train_model(
         sentences = read_sentences(recipe.sentences, recipe.language.code or None)
     if sentences and not recipe.wakes:
         recipe = recipe.waking_on((recipe.data and stated_wakes(recipe.data)) or [DEFAULT_WAKE])
+    if recipe.second_pass not in (AUTO, NONE):
+        SecondPass(recipe.second_pass, device)  # A wrong name is an error before the work.
     if recipe.data or not (recipe.phrases or sentences or recipe.base):
         run = _Run(recipe, sentences, device, on_progress)
         model = run.train(earlier and earlier.to(device), workspace)
     else:
-        log.info("No recordings were given, so the words are built from trained English sounds.")
         base, phrases = _base(recipe), recipe.phrases
         if not (phrases or sentences):
-            phrases, sentences = base.phrases, base.sentences
+            phrases, sentences = base.all_phrases, base.sentences
         recipe = _with_wakes_found(recipe, phrases, can_type=bool(sentences))
         model = _typed(base, recipe, phrases, sentences).to(device)
-        if not model.wakes and DEFAULT_WAKE not in model.phrases and len(model.phrases) > 1:
+        if not model.is_foreign:
+            log.info("No recordings were given, so the words are built from trained sounds.")
+        if not model.wakes and DEFAULT_WAKE not in model.phrases and len(model.all_phrases) > 1:
             log.warning(
                 'the recipe has no wake word, so `listen` will need --wake. Add: wake = "..."'
             )
     # A "please" that was taught as a command, and not listed as polite, stays a command.
     unlisted = set(POLITE) & set(model.all_phrases) if recipe.polite == POLITE else ()
     model = replace(model, polite=tuple(text for text in recipe.polite if text not in unlisted))
-    if recipe.ignored and (model.all_phrases or model.all_sentences):
-        model = replace(model, threshold_offsets=threshold_offsets(model, recipe.ignored))
-    return model
+    typed = model.phones or model
+    language = recipe.language.code or typed.language
+    model = replace(model, second_pass=recipe.second_pass, language=language)
+    check_needs(model, second_pass_name(model))
+    return _corrected(model, recipe.ignored, ())
+
+
+def _corrected(model: Model, ignored: Sequence[Path], stored: Sequence[Correction]) -> Model:
+    if not ((ignored or stored) and (model.all_phrases or model.all_sentences)):
+        return model
+    search = PhraseSearch(model)
+    if own := [correction for correction in stored if search.knows(correction.text)]:
+        log.info("Learning from %d corrections by `odessa wrong` and `odessa missed`.", len(own))
+    if not (ignored or own):
+        return model
+    second_pass = open_second_pass(model)
+    judge = Judge(search, model.wakes, second_pass=second_pass, offsets=model.threshold_offsets)
+    return replace(model, threshold_offsets=corrections.corrected(judge, own, ignored).offsets)
 
 
 def _base(recipe: Recipe) -> Model:
@@ -128,8 +152,15 @@ def _trainable_base(recipe: Recipe) -> Model:
 def _typed(
     base: Model, recipe: Recipe, phrases: Sequence[str], sentences: Sentences | None
 ) -> Model:
+    """A base that the user chose, or trained just now, is trusted with any language."""
+    language, lexicon = recipe.language.code or base.language, recipe.language.lexicon
+    language = sentences.language if sentences else language
+    commands = [text for text in phrases if text not in recipe.wakes]
+    is_trusted = (recipe.base and not base.is_foreign) or not is_starter(base)
+    is_foreign = not is_trusted and needs_second_pass(language, commands, sentences, lexicon)
     phrases = list(dict.fromkeys([*phrases, *recipe.wakes]))
-    return with_phrases(base, phrases, recipe.wakes, sentences, recipe.language.lexicon)
+    model = with_phrases(base, phrases, recipe.wakes, sentences, lexicon, is_foreign)
+    return replace(model, language=language)
 
 
 def _with_wakes_found(recipe: Recipe, phrases: Sequence[str], can_type: bool) -> Recipe:
@@ -226,7 +257,7 @@ class _Run:
         if not isinstance(base.emissions, Network) or base.features.sample_rate != LIVE_RATE:
             raise OdessaError(f"{recipe.base}: is too old to go with recordings. Train it again.")
         if recipe.base:
-            typed = [text for text in base.phrases if not find_phrase(text, recipe.phrases)]
+            typed = [text for text in base.all_phrases if not find_phrase(text, recipe.phrases)]
             sentences = sentences or base.sentences
         self.recipe = _with_wakes_found(recipe, [*recipe.phrases, *typed], can_type=bool(sentences))
         typed_wakes = [wake for wake in self.recipe.wakes if wake not in recipe.phrases]
@@ -285,7 +316,9 @@ class _Run:
         if recipe.model.connected:
             return self._finished(model)
         if recipe.rejection.tandem and self.helper:
-            model = replace(model, phones=replace(self.helper, phrases=(), sentences=None))
+            model = replace(
+                model, phones=replace(self.helper, phrases=(), sentences=None, foreign_phrases=())
+            )
         folds = Folds(model, examples, reader, floor)
         trials = held_out_trials(folds)
         for warning in advice(model, trials, examples.utterances):

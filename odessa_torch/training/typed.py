@@ -6,10 +6,13 @@ from pathlib import Path
 
 from odessa_torch.common.errors import OdessaError, excerpt
 from odessa_torch.common.progress import log
+from odessa_torch.language.codes import is_english
 from odessa_torch.language.english import abbreviations
 from odessa_torch.language.lexicon import ONSET, Lexicon, mark_onsets, missing_words, read_lexicon
 from odessa_torch.language.sentences import Sentences
+from odessa_torch.language.sentences.tokens import is_spoken
 from odessa_torch.language.sentences.twins import twins
+from odessa_torch.migration import is_starter
 from odessa_torch.model import Model
 from odessa_torch.training.labels import words_of
 
@@ -23,18 +26,26 @@ def with_phrases(
     wakes: Sequence[str] = (),
     sentences: Sentences | None = None,
     lexicon: Path | None = None,
+    is_foreign: bool = False,
 ) -> Model:
-    """A phone model that listens for these, and knows no other words unless it has an LM."""
+    """A phone model that listens for these, and knows no other words unless it has an LM.
+
+    If they are foreign, its phones spell only the wake words. The second pass finds the rest.
+    """
+    foreign = tuple(text for text in phrases if is_foreign and text not in wakes)
+    phrases = [text for text in phrases if text not in foreign]
+    if sentences and is_foreign:
+        sentences = replace(sentences, unspoken=frozenset(sentences.labels))
     words, guessed = {*words_of(phrases), *(sentences.words if sentences else ())}, Lexicon()
     model = model.with_words(words, lexicon, guessed)
     if missing := set(words_of(phrases)) - model.lexicon.keys():
-        raise OdessaError(missing_words(missing))
+        hint = " Or teach the wake word with `odessa enroll`." * is_foreign
+        raise OdessaError(missing_words(missing) + hint)
     report_guesses(guessed)
-    if sentences:
+    if sentences and not is_foreign:
         model = _with_abbreviations(model, sentences, lexicon)
         sentences = _audible(sentences, model)
         _report_twins(sentences, model)
-        _report_wildcards(sentences)
     for wake in wakes:
         if len(model.spelling(wake)) < _SHORT_WAKE_PHONES:
             log.warning(
@@ -53,20 +64,34 @@ def with_phrases(
     model = replace(
         model, lexicon=kept, phrases=tuple(phrases), sentences=sentences, threshold_offsets={}
     )
-    return model.waking_on(wakes)
+    return replace(model, foreign_phrases=foreign).waking_on(wakes)
+
+
+def needs_second_pass(
+    language: str, phrases: Sequence[str], sentences: Sentences | None, lexicon: Path | None
+) -> bool:
+    """Whether these are in another language, without a lexicon for most of their words."""
+    if is_english(language):
+        return False
+    words = {*words_of(phrases), *(filter(is_spoken, sentences.labels) if sentences else ())}
+    known = read_lexicon(lexicon, words).keys() & words if lexicon else ()
+    return 2 * len(known) < len(words)
 
 
 def with_sentences(model: Model, sentences: Sentences, lexicon: Path | None = None) -> Model:
     """A finished model with these sentences in place of its own. All else stays as it is."""
     if model.phones:
-        return replace(model, phones=with_sentences(model.phones, sentences, lexicon))
+        phones = with_sentences(model.phones, sentences, lexicon)
+        return replace(model, phones=phones, language=phones.language)
     if not model.has_subwords:
         raise OdessaError(
             "this model has no phones, so it cannot be given sentences. "
             "Choose another with --model, such as the starter."
         )
-    typed = with_phrases(model, (), (), sentences, lexicon)
-    return replace(model, lexicon={**model.lexicon, **typed.lexicon}, sentences=typed.sentences)
+    is_foreign = is_starter(model) and needs_second_pass(sentences.language, (), sentences, lexicon)
+    typed = with_phrases(model, (), (), sentences, lexicon, is_foreign)
+    known = {**model.lexicon, **typed.lexicon}
+    return replace(model, lexicon=known, sentences=typed.sentences, language=sentences.language)
 
 
 def _with_abbreviations(model: Model, sentences: Sentences, lexicon: Path | None) -> Model:
@@ -104,16 +129,6 @@ def _report_twins(sentences: Sentences, model: Model) -> None:
         log.warning("the values %s and %s sound the same, so %s. Rename one.", *names, outcome)
     if len(pairs) > _MOST_TWINS:
         log.warning("%d more pairs of values sound the same.", len(pairs) - _MOST_TWINS)
-
-
-def _report_wildcards(sentences: Sentences) -> None:
-    for wildcard, intents in sentences.wildcards().items():
-        log.warning(
-            "the sentences of %s with the wildcard %s are left out, since only listed words can "
-            "be recognised. To use them, give that list values.",
-            ", ".join(intents),
-            wildcard,
-        )
 
 
 def report_guesses(guessed: Lexicon, most: int = 200) -> None:

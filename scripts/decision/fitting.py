@@ -1,121 +1,219 @@
-"""From a verifier's ratios to weights: the priors, the lead, and the rate of false wakes."""
+"""Fitting the decision to trials, and trying it on speakers that it was not fitted on."""
 
-from collections.abc import Mapping, Sequence
-from math import expm1, inf, log
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import torch
 
-from odessa_torch.recognition.decision import BIAS, Fitted, Question, Verdict, Weights
-from odessa_torch.recognition.verifier import Verifier
-from scripts.decision.design import MEANT, SPOKEN, Kind, Waking
-from scripts.decision.material import Trial
+from odessa_torch.model import NONE
+from odessa_torch.recognition.bank import HELD_OUT, SPELLING, TAKES, TEMPLATES
+from odessa_torch.recognition.decision import (
+    ALTERNATIVES,
+    LONGER,
+    NEAR_MISS,
+    OTHER_SPEECH,
+    RIVAL,
+    Decision,
+    kind_of,
+)
+from odessa_torch.recognition.evidence import Evidence
+from odessa_torch.recognition.frame_scores import TANDEM
+from odessa_torch.recognition.judge import IN_DOUBT
+from odessa_torch.recognition.rescoring import TEXT
+from odessa_torch.second_pass.choice import DEFAULT
+from scripts.decision.trials import SAID, Trial
 
-Numbers = Sequence[Mapping[str, float]]
+PRIORS = {
+    "command": {SAID: 1.0, OTHER_SPEECH: 0.4, NEAR_MISS: 0.55, LONGER: 0.75, RIVAL: 0.35},
+    "wake": {SAID: 0.5, OTHER_SPEECH: 1.0, NEAR_MISS: 0.07},
+}
+"""How likely each is beforehand. A wake word's other speech is then scaled to hours of talk."""
+HOURS_TO_A_FALSE_WAKE = {SPELLING: 8.0, TANDEM: 15.0, TAKES: 5.0, TEMPLATES: 5.0}
+SHARES = {SPELLING: 1.0, TANDEM: 1.0, TAKES: 0.25, TEMPLATES: 0.15, TEXT: 0.3}
+"""Of the fit's attention."""
 
-_BATCH = 256
+_LOST_AT_THE_GATE = 0.015  # of the wake words that the first pass would keep
+_TAIL = 40  # trials in talk
+_WIDTH, _STEPS, _BATCH, _RATE, _DECAY = 64, 4_000, 512, 0.005, 0.7
+_SEEDS = 3  # Where trials are few, one network's odds depend on its seed.
+_BLUR = 0.2  # deviations of noise on the inputs, so that no detail of the trials is relied on
+_BESIDE = 0.3  # the share of loud speech in some stretch before or after a phrase
+_MISLABELLED = 0.004  # Some takes hold another word, and some near misses sound just the same.
 
 
-def numbers(verifier: Verifier, trials: Sequence[Trial]) -> Numbers:
-    batches = (trials[first : first + _BATCH] for first in range(0, len(trials), _BATCH))
-    return [row for own in batches for row in verifier.numbers([trial.evidence for trial in own])]
+class Row(NamedTuple):
+    """What the decision learns from. A trial has a row for each second pass that heard it."""
+
+    key: tuple[str, int, int]  # its job, its clip, and its place there
+    speaker: str
+    trial: Trial
+    second_pass: str = NONE
+
+    @property
+    def evidence(self) -> Evidence:
+        return self.trial.hypothesis.evidence
 
 
-def log_odds(rows: Numbers, weights: Weights) -> np.ndarray:
-    return np.array([Verdict.of(row, weights).log_odds for row in rows])
-
-
-def fitted(verifier: Verifier, kind: Kind, trials: Sequence[Trial]) -> Fitted:
-    """Guests only widen what the verifier learns. The weights are for the owner's voice."""
-    trials = [trial for trial in trials if trial.setting != "guest"]
-    if kind.waking and not kind.priors:
-        wake, gate = waking(verifier, kind.waking, trials)
-        return Fitted({"like": wake["like"]}, {}, {}, gate)
-    command: dict[Question, Mapping[str, float]] = {
-        question: {BIAS: prior, question: 1.0} for question, prior in kind.priors.items()
+def fit(rows: Sequence[Row]) -> Decision:
+    rows = [*map(_relabelled, rows), *_as_wake_words(rows), *_without_a_fit(rows)]
+    names = sorted({name for row in rows for name in row.evidence})
+    table = np.array([[row.evidence.get(name, np.nan) for name in names] for row in rows])
+    scales = {"means": np.nanmean(table, 0), "deviations": np.nanstd(table, 0) + 1e-3}
+    blank = Decision(names, {}, {}, scales)
+    evidence = [dict(row.evidence) for row in rows]
+    for own in evidence[::4]:  # Stored models of earlier formats lack it.
+        own.pop(HELD_OUT[-1], None)
+    inputs = blank.inputs(evidence, [row.trial.role for row in rows])
+    truths = [(SAID, *ALTERNATIVES).index(row.trial.truth) for row in rows]
+    data = torch.from_numpy(inputs), torch.tensor(truths), _weights(rows)
+    weights = _averaged([_learned(blank, *data, seed) for seed in range(_SEEDS)])
+    decision = replace(blank, weights=scales | weights)
+    wakes = [row for row in rows if row.trial.role == "wake" and row.second_pass == NONE]
+    by_kind = {
+        kind: [row for row in wakes if kind_of(row.evidence) == kind]
+        for kind in HOURS_TO_A_FALSE_WAKE
     }
-    command["whole"] = {**command["whole"], **kind.leniency}
-    if kind.needs_speech:
-        command["spoken"] = SPOKEN
-    said = [trial for trial in trials if (trial.role, trial.case) == ("command", "right")]
-    names = ("lead", "merit") if verifier.merit else ("lead",)
-    lead = lead_weights(names, numbers(verifier, said), [one.is_right for one in said], command)
-    command["ahead"] = {BIAS: kind.priors["ahead"], **lead}
-    if kind.waking is None:
-        return Fitted({}, command, {}, 0.0)
-    wake, gate = waking(verifier, kind.waking, trials)
-    return Fitted(wake, command, {"meant": {BIAS: MEANT, **lead}}, gate)
+    odds = {kind: _talk_odds(decision, own, kind) for kind, own in by_kind.items() if own}
+    decision = replace(decision, talk_odds=odds)
+    return replace(decision, gates={kind: _gate(decision, by_kind[kind]) for kind in odds})
 
 
-def lead_weights(
-    names: Sequence[str], rows: Numbers, outcomes: Sequence[bool], command: Weights
-) -> dict[str, float]:
-    """Fitted on the matches that the other questions accept.
+def _relabelled(row: Row) -> Row:
+    """A further word that the path has taken in, with no speech left beside it, is a near miss."""
+    beside = [x for name, x in row.evidence.items() if name.startswith("loud speech")]
+    is_taken_in = row.trial.truth == LONGER and beside and max(beside) < _BESIDE
+    return row._replace(trial=row.trial._replace(truth=NEAR_MISS)) if is_taken_in else row
 
-    Where noise has drowned the phrase, a wrong one can lead by far. Counting those too would blame
-    the lead for what is rejected anyway, until no lead was enough.
+
+def _as_wake_words(rows: Sequence[Row]) -> Iterator[Row]:
+    """Talk is only part of what must not wake it. The owner's own speech and noise are the rest."""
+    for row in rows:
+        is_other = (row.trial.role, row.trial.truth) == ("command", OTHER_SPEECH)
+        if is_other and kind_of(row.evidence) != TEXT:
+            alone = {name: x for name, x in row.evidence.items() if not name.endswith(" lead")}
+            hypothesis = row.trial.hypothesis._replace(evidence=alone)
+            yield row._replace(trial=row.trial._replace(hypothesis=hypothesis, role="wake"))
+
+
+def _without_a_fit(rows: Sequence[Row]) -> Iterator[Row]:
+    """The worst scores amid any other evidence, or the network would be free to accept those."""
+    random = np.random.default_rng(0)
+    for kind in sorted({kind_of(row.evidence) for row in rows} - {TEXT}):
+        own = [row for row in rows if row.second_pass == NONE and kind_of(row.evidence) == kind]
+        least = np.quantile([x.evidence[kind] for x in own if x.trial.truth == SAID], 0.005)
+        worst = [row.evidence for row in own if row.evidence[kind] < least]
+        for number in random.choice(len(own), len(own) // 10) if worst else ():
+            row, scores = own[number], worst[random.integers(len(worst))]
+            lowered = {
+                x: y - random.exponential() for x, y in scores.items() if x.split(",")[0] == kind
+            }
+            hypothesis = row.trial.hypothesis._replace(evidence=row.evidence | lowered)
+            yield row._replace(trial=Trial(hypothesis, row.trial.role, OTHER_SPEECH))
+
+
+def _weights(rows: Sequence[Row]) -> torch.Tensor:
+    """Each kind of model has the same priors. Only doubtful trials have a second pass as well."""
+    keys = [(kind_of(row.evidence), row.trial.role, row.trial.truth) for row in rows]
+    totals = Counter[tuple[str, str, str]]()
+    for key, row in zip(keys, rows, strict=True):
+        totals[key] += row.trial.stands_for**0.5 * (row.second_pass == NONE or key[0] == TEXT)
+    return torch.tensor(
+        [
+            SHARES[kind]
+            * PRIORS[role].get(truth, 0)
+            * row.trial.stands_for**0.5
+            / totals[kind, role, truth]
+            for (kind, role, truth), row in zip(keys, rows, strict=True)
+        ]
+    )
+
+
+def _learned(
+    blank: Decision, inputs: torch.Tensor, truths: torch.Tensor, chances: torch.Tensor, seed: int
+) -> dict[str, np.ndarray]:
+    torch.manual_seed(seed)
+    size, count, outputs = inputs.shape[1], len(blank.names), len(ALTERNATIVES)
+    shapes = {"first": (size, _WIDTH), "second": (_WIDTH, _WIDTH), "last": (_WIDTH, outputs)}
+    weights = {name: torch.randn(shape) / shape[0] ** 0.5 for name, shape in shapes.items()}
+    weights |= {f"{name} bias": torch.zeros(shape[1]) for name, shape in shapes.items()}
+    weights["direct"] = torch.zeros(size, outputs)
+    network = replace(blank, weights={name: x.requires_grad_() for name, x in weights.items()})
+    optimiser = torch.optim.AdamW(weights.values(), weight_decay=_DECAY, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, _STEPS, pct_start=0.1)
+    for rows in chances.multinomial(_STEPS * _BATCH, replacement=True).split(_BATCH):
+        batch = inputs[rows]
+        batch[:, :count] += _BLUR * torch.randn(_BATCH, count) * batch[:, count:-1]
+        shares = torch.nn.functional.pad(-network.forward(batch), (1, 0)).softmax(1)
+        loss = -(shares.gather(1, truths[rows, None]) + _MISLABELLED / outputs).log().mean()
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        schedule.step()
+    return {name: value.detach().numpy() for name, value in weights.items()}
+
+
+def _averaged(networks: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """One wider network, whose output is the mean of theirs."""
+    parts = {name: [one[name] for one in networks] for name in networks[0]}
+    weights = {name: np.hstack(parts[name]) for name in ("first", "first bias", "second bias")}
+    weights |= {name: np.mean(parts[name], 0) for name in ("direct", "last bias")}
+    weights["second"] = torch.block_diag(*map(torch.from_numpy, parts["second"])).numpy()
+    return weights | {"last": np.vstack(parts["last"]) / len(networks)}
+
+
+def log_odds(decision: Decision, rows: Sequence[Row]) -> np.ndarray:
+    found = np.zeros(len(rows))
+    for role in ("command", "wake"):
+        own = [number for number, row in enumerate(rows) if row.trial.role == role]
+        if own:
+            found[own] = [
+                x.log_odds for x in decision.verdicts([rows[n].evidence for n in own], role)
+            ]
+    return found
+
+
+def _talk_odds(decision: Decision, wakes: Sequence[Row], kind: str) -> float:
+    """The shift at which talk wakes as often as is allowed.
+
+    False wakes are too few to count. They grow exponentially as the threshold falls, so a line
+    through the likeliest ones is steadier.
     """
-    others: Weights = {question: own for question, own in command.items() if question != "ahead"}
-    is_open = log_odds(rows, others) > 0
-    values = np.array([[row[name] for name in names] for row in rows])
-    found = slopes(values[is_open].tolist(), np.array(outcomes)[is_open].tolist())
-    return dict(zip(names, found, strict=True))
+    talk = [row for row in wakes if row.trial.hours]
+    allowed = sum(row.trial.hours for row in talk) / HOURS_TO_A_FALSE_WAKE[kind]
+    verdicts = replace(decision, talk_odds={kind: 0.0}).verdicts([x.evidence for x in talk], "wake")
+    odds = np.array([verdict.against[OTHER_SPEECH] for verdict in verdicts])
+    likeliest = np.argsort(-odds)[:_TAIL]
+    counts = np.cumsum([talk[number].trial.stands_for for number in likeliest])
+    line = np.polyfit(np.log(counts), odds[likeliest], 1)
+    return round(max(float(np.polyval(line, np.log(allowed))), 0.0), 2)
 
 
-def waking(verifier: Verifier, aims: Waking, trials: Sequence[Trial]) -> tuple[Weights, float]:
-    """The weights and the gate. Each depends on the other: talk below the gate is not judged."""
-    in_talk = [trial for trial in trials if trial.case == "other talk"]
-    called = [trial for trial in trials if trial.is_right and trial.spotted < inf]
-    whole, gate = {BIAS: aims.whole, "whole": 1.0, **aims.leniency}, -inf
-    rows, said = numbers(verifier, in_talk), numbers(verifier, called)
-    for _ in range(2):
-        like = equally_safe(
-            [row["called"] - _needed(Verdict.of(row, {"whole": whole}).log_odds) for row in rows],
-            [row["size"] for row in rows],
-            [trial.stands_for * (trial.spotted > gate) for trial in in_talk],
-            [trial.hours / aims.hours_to_a_false_wake for trial in in_talk],
-        )
-        like[BIAS] = round(like[BIAS] - aims.margin, 3)
-        wake: Weights = {"like": like, "whole": whole}
-        values = np.array([trial.spotted for trial in called])[log_odds(said, wake) > 0]
-        gate = np.quantile(values, aims.lost_at_the_gate, method="lower") - aims.gate_allowance
-    return wake, round(float(gate), 2)
+def _gate(decision: Decision, wakes: Sequence[Row]) -> float:
+    said = [row for row in wakes if row.trial.truth == SAID and row.trial.spotted > -np.inf]
+    is_kept = log_odds(decision, said) > IN_DOUBT["wake"][0]
+    values = np.array([row.trial.spotted for row in said])[is_kept]
+    return round(float(np.quantile(values, _LOST_AT_THE_GATE)), 2)
 
 
-def slopes(values: Sequence[Sequence[float]], outcomes: Sequence[bool]) -> list[float]:
-    """The likeliest k for P(outcome) = sigmoid(k . value), by Newton's method.
-
-    With no lead, the odds are even.
-    """
-    agreement = np.where(outcomes, 1, -1)[:, None] * np.array(values)
-    found = np.zeros(agreement.shape[1])
-    for _ in range(20):
-        errors = np.exp(-np.logaddexp(0, agreement @ found))
-        curvature = agreement.T * errors * (1 - errors) @ agreement + np.eye(len(found))
-        found += np.linalg.solve(curvature, errors @ agreement - found)
-    return [round(x, 2) for x in found.tolist()]
-
-
-def _needed(other: float) -> float:
-    """The log odds that one answer needs beside the `other`, for both together to be even."""
-    return -log(-expm1(-other)) if other > 0 else inf
-
-
-def equally_safe(
-    answers: Sequence[float],
-    sizes: Sequence[float],
-    counts: Sequence[int],
-    allowed: Sequence[float],
-) -> dict[str, float]:
-    """A threshold, along a line in the phrase's size, that lets sum(`allowed`) of talk pass.
-
-    Each answer stands for its count of places in talk. This is a quantile regression. At its
-    minimum, short and long words both pass at that rate.
-    """
-    heard, size, count, shares = map(np.array, (answers, sizes, counts, allowed))
-    best = (np.inf, 0.0, 0.0)
-    for tilt in np.linspace(-10, 10, 81).tolist():
-        order = np.argsort(-(moved := heard + tilt * size))
-        shift = -moved[order[count[order].cumsum().searchsorted(shares.sum(), side="right")]]
-        cost = count @ (moved + shift).clip(min=0) - shares @ (tilt * size + shift)
-        best = min(best, (float(cost) + abs(tilt), tilt, float(shift)))
-    return {BIAS: round(best[2], 3), "called": 1, "size": best[1]}
+def report(rows: Sequence[Row]) -> None:
+    """Fit on three quarters of the speakers, and try the rest."""
+    is_held_out = [zlib.crc32(ascii(row.speaker or row.key[:2]).encode()) % 4 == 0 for row in rows]
+    decision = fit([row for row, x in zip(rows, is_held_out, strict=True) if not x])
+    held_out = [row for row, x in zip(rows, is_held_out, strict=True) if x]
+    odds = dict(
+        zip(((x.key, x.second_pass) for x in held_out), log_odds(decision, held_out), strict=True)
+    )
+    groups = defaultdict(list)
+    for row in held_out:
+        kind, role, own = kind_of(row.evidence), row.trial.role, odds[row.key, row.second_pass]
+        if row.second_pass == NONE or kind == TEXT:
+            low, high = IN_DOUBT[role]
+            second = odds.get((row.key, DEFAULT), own) if low < own < high else own
+            groups[kind, role, row.second_pass, row.trial.truth].append((own > 0, second > 0))
+    for key, accepted in sorted(groups.items()):
+        shares = "{:.1%} accepted, and {:.1%} after a second pass".format(*np.mean(accepted, 0))
+        print(f"{', '.join(key)}: {shares}, of {len(accepted)}")

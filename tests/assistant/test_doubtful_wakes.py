@@ -11,8 +11,15 @@ from odessa_torch import Recognizer
 from odessa_torch.assistant.dialogue import Dialogue
 from odessa_torch.assistant.server import Service, serve
 from odessa_torch.recognition import judge
-from odessa_torch.recognition.decision import Verdict
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.decision import (
+    LONGER,
+    NEAR_MISS,
+    OTHER_SPEECH,
+    RIVAL,
+    Decision,
+    Verdict,
+)
+from odessa_torch.recognition.search import PhraseSearch
 from tests.assistant.test_server import ask
 from tests.helpers import RATE, kinds, session, take
 
@@ -21,14 +28,14 @@ PAIR = [("wake", "odessa"), ("command", "play music")]
 
 @pytest.fixture
 def answers(monkeypatch):
-    """For each role, answers that replace those of a match which would be accepted."""
-    chosen, real = {"wake": {"like": -2.0, "whole": 3.0}, "command": {}}, judge.verdict_on
+    """For each role, log odds that replace those of a hypothesis which would be accepted."""
+    chosen, real = {"wake": {OTHER_SPEECH: -2.0, NEAR_MISS: 3.0}, "command": {}}, Decision.verdicts
 
-    def verdict_on(match, role):
-        verdict = real(match, role)
-        return Verdict(verdict.answers | chosen[role]) if verdict.log_odds > 0 else verdict
+    def verdicts(self, evidence, role):
+        found = real(self, evidence, role)
+        return [Verdict(x.against | chosen[role]) if x.log_odds > 0 else x for x in found]
 
-    monkeypatch.setattr(judge, "verdict_on", verdict_on)
+    monkeypatch.setattr(Decision, "verdicts", verdicts)
     return chosen
 
 
@@ -52,7 +59,7 @@ def test_without_one_next_nothing_is_reported(model, answers, after):
 
 
 def test_it_does_not_look_awake(model, answers):
-    dialogue = Dialogue(judge.Judge(PhraseScorer(model), model.wakes))
+    dialogue = Dialogue(judge.Judge(PhraseSearch(model), model.wakes))
     assert not list(dialogue.feed(session(1, "odessa", 1)))
     assert not dialogue.is_awake
     assert kinds(dialogue.feed(session("play music", 1))) == PAIR
@@ -61,16 +68,16 @@ def test_it_does_not_look_awake(model, answers):
 @pytest.mark.parametrize(
     ("wake", "command", "is_obeyed"),
     [
-        ({"like": -2.0}, 4.0, True),
-        ({"like": -2.0}, 1.5, False),
-        ({"like": 2.0}, 1.5, True),
-        ({"like": -5.0}, 20.0, False),
-        ({"like": 5.0, "whole": -0.5}, 20.0, False),
+        ({OTHER_SPEECH: -2.0}, 4.0, True),
+        ({OTHER_SPEECH: -2.0}, 1.5, False),
+        ({OTHER_SPEECH: 2.0}, 1.5, True),
+        ({OTHER_SPEECH: -5.0}, 20.0, False),
+        ({OTHER_SPEECH: 5.0, NEAR_MISS: -0.5}, 20.0, False),
     ],
 )
 def test_the_command_pays_what_it_can(model, answers, wake, command, is_obeyed):
     answers["wake"] |= wake
-    answers["command"] = {"like": command, "whole": 9.0, "alone": 9.0}
+    answers["command"] = {OTHER_SPEECH: command, NEAR_MISS: 9.0, LONGER: 9.0, RIVAL: 9.0}
     assert kinds(listen(model, "odessa", 0.5, "play music", 1)) == (PAIR if is_obeyed else [])
 
 
@@ -100,7 +107,7 @@ def test_wrong_corrects_it(odessa, model_path, answers, home, tmp_path):
 def test_the_server_does_not_detect_it(model, answers):
     async def answer():
         port = asyncio.get_running_loop().create_future()
-        service = Service(judge.Judge(PhraseScorer(model), model.wakes))
+        service = Service(judge.Judge(PhraseSearch(model), model.wakes))
         server = asyncio.create_task(serve(service, "127.0.0.1", 0, port.set_result))
         try:
             return await ask(await port, Detect(), session(1, "odessa", 0.5, "play music", 1))

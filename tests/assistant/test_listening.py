@@ -36,9 +36,8 @@ def test_the_shipped_session(odessa, model_path):
     ]
     assert list(run.json[0]) == [
         *("event", "text", "start", "end", "score"),
-        "intent",
-        "slots",
-        "confidence",
+        *("intent", "slots", "confidence"),
+        *("written", "nearest", "reason", "heard"),
     ]
 
 
@@ -188,7 +187,7 @@ def test_any_phrase_can_wake_also_in_a_model_of_one(odessa, listen, takes, tmp_p
     assert kinds(events) == [("wake", "play music"), ("command", "odessa")]
     odessa("train", "--config", "words", "--data", takes / "odessa", "--out", tmp_path / "m")
     run = odessa("listen", "--model", tmp_path / "m", "--input", DATA / "session.flac", "--json")
-    assert [event["event"] for event in run.json].count("wake") >= 4  # Of five, with three takes.
+    assert [event["event"] for event in run.json].count("wake") == 5
 
 
 def test_sensitivity_moves_the_thresholds_that_verbose_shows(odessa, model_path):

@@ -15,7 +15,7 @@ from odessa_torch.assistant.handover import Handover, Handovers
 from odessa_torch.assistant.server import Limits, serve
 from odessa_torch.assistant.service import Service
 from odessa_torch.recognition.judge import Judge
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.search import PhraseSearch
 from tests.helpers import RATE, hiss, take
 
 ROOMS = [hiss(2, 0.1, seed) for seed in range(3)]
@@ -57,7 +57,7 @@ def served(model):
     def run(talk, **limits):
         async def main():
             port = asyncio.get_running_loop().create_future()
-            service = Service(Judge(PhraseScorer(model), model.wakes))
+            service = Service(Judge(PhraseSearch(model), model.wakes))
             server = asyncio.create_task(
                 serve(service, "127.0.0.1", 0, port.set_result, Limits(**limits))
             )

@@ -52,3 +52,16 @@ def test_the_trade_off_counts_what_a_user_meets_and_agrees_with_the_confusions()
     assert missed == pytest.approx([1 / 3, 2 / 3, 2 / 3])
     assert wrong == pytest.approx([2 / 4, 1 / 4, 0])
     assert wrong[1] * 4 == evaluation.summary()["wrong_actions"]
+
+
+def test_each_speaker_has_figures_and_the_worst_come_first(odessa, tmp_path):
+    rows = [("play_music", "play music", "Ada"), ("stop_music", "stop music", "<b>Bo")]
+    rows += [("odessa", "play music", "<b>Bo")]
+    lines = [f"{DATA / 'test' / name / '1.flac'},{text},{who}" for name, text, who in rows]
+    (tmp_path / "m.csv").write_text("\n".join(["path,text,speaker", *lines]))
+    options = ("evaluate", "--data", tmp_path / "m.csv", "--report", tmp_path / "r.html")
+    speakers = odessa(*options, "--json").json[0]["speakers"]
+    found = [(row["speaker"], row["utterances"], row["accuracy"]) for row in speakers]
+    assert found == [("<b>Bo", 2, 0.5), ("Ada", 1, 1)]
+    assert "50.00%" in next(x for x in odessa(*options).out.splitlines() if x.endswith("Bo"))
+    assert ">&lt;b&gt;Bo</th><td>2</td><td>50.0%" in (tmp_path / "r.html").read_text()

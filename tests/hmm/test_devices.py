@@ -9,7 +9,7 @@ from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import log
 from odessa_torch.corpus.store import Batch
 from odessa_torch.hmm import recursions
-from odessa_torch.recognition.hearing import Ear
+from odessa_torch.recognition.frame_scores import FrameScorer
 from odessa_torch.training.gaussians import em
 from tests.helpers import DATA, RATE, take
 
@@ -45,11 +45,11 @@ def on_meta(model):
 
 
 def test_features_and_scoring_stay_on_the_models_device(on_meta):
-    ear = Ear(on_meta)
+    scorer = FrameScorer(on_meta)
     with OneDevice():
-        sound = ear.hear([take("odessa")[:6_000], take("odessa")[:8_000]])
-    assert len(sound.tables) == 5
-    assert all(table.is_meta for table in sound.tables.values())
+        frames = scorer.score([take("odessa")[:6_000], take("odessa")[:8_000]])
+    assert len(frames.tables) == 5
+    assert all(table.is_meta for table in frames.tables.values())
 
 
 @pytest.mark.parametrize("recursion", [recursions.posteriors, recursions.best_path_occupancy])

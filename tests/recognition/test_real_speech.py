@@ -45,7 +45,7 @@ def test_a_spliced_session(speaker_b):
     heard = [event.text for event in events if event.event == "command"]
     remaining = iter(command.text for _, command in pairs)
     assert all(text in remaining for text in heard)
-    assert len(heard) >= 0.8 * len(pairs)
+    assert len(heard) >= 0.92 * len(pairs)
 
 
 def test_talk_does_not_wake_it_but_the_wake_word_within_talk_does(speaker_b):

@@ -17,7 +17,7 @@ from odessa_torch.hmm.graphs.graph import NO_WORD
 from odessa_torch.hmm.recursions.n_best import NBestSearch
 from odessa_torch.language.grammar import Grammar, WordArc
 from odessa_torch.recognition.judge import Judge
-from odessa_torch.recognition.scorer import PhraseScorer
+from odessa_torch.recognition.search import PhraseSearch
 from tests.helpers import RATE, ROOT, hiss, needs, session, take
 
 pytestmark = needs("flite")
@@ -56,7 +56,7 @@ def test_recognize_gives_the_text_the_intent_and_the_slots(odessa, home_model, t
     assert (phrase["text"], phrase["intent"], phrase["slots"]) == ("odessa", None, {})
 
 
-@pytest.mark.parametrize("minutes", [7, 12, 20, 25, 99])
+@pytest.mark.parametrize("minutes", [7, 12, 13, 16, 20, 25, 30, 60, 99])
 def test_numbers_are_numbers(home_model, minutes):
     result = load(home_model).recognize(say(f"set a timer for {minutes} minutes"), RATE)
     assert (result.intent, result.slots) == ("HassStartTimer", {"minutes": minutes})
@@ -129,7 +129,7 @@ def test_evaluate_accepts_another_wording_of_the_same_meaning(odessa, home_model
 
 
 def test_the_server_gives_the_meaning_too(home_model):
-    service = Service(Judge(PhraseScorer(load_model(home_model)), ["odessa"]))
+    service = Service(Judge(PhraseSearch(load_model(home_model)), ["odessa"]))
     transcript = service.transcript(say(DIM), None)
     assert (transcript.text, transcript.context["slots"]) == (DIM.replace("forty", "40"), DIMMED)
     assert {entity.name: entity.value for entity in service.intent(DIM).entities} == DIMMED
@@ -165,10 +165,10 @@ def test_a_sentence_in_the_middle_of_talk_is_rejected(home_model):
 
 @pytest.mark.parametrize("voice", ["rms", "slt", "kal"])
 def test_a_wake_word_does_not_stretch_over_the_sentence_that_follows(home_model, voice):
-    scorer = PhraseScorer(load_model(home_model))
-    sound = scorer.hear([speak("odessa set a timer for ten minutes", voice)])
-    (wake,), ((sentence,),) = scorer.matches_among(sound, {"odessa"}), scorer.matches(sound)
-    assert scorer.meaning(sentence.text).slots == {"minutes": 10}
+    search = PhraseSearch(load_model(home_model))
+    frames = search.scorer.score([speak("odessa set a timer for ten minutes", voice)])
+    (wake,), ((sentence, *_),) = search.among(frames, {"odessa"}), search.everything(frames)
+    assert search.meaning(sentence.text).slots == {"minutes": 10}
     assert wake.end <= sentence.first + 3
 
 
@@ -193,8 +193,10 @@ def test_the_n_best_search_ranks_sentences_as_aligning_each_one_does(model, said
         for one in NBestSearch(graph, model.units.parameters).best(scores)
     ]
     texts = [text for text in model.phrases if text.split()[0] in words]
-    bank = PhraseScorer(model).banks[0]
-    totals = bank._viterbi(scores[None, :, bank.graph.densities], torch.tensor([len(scores)]))[0][0]
+    bank = PhraseSearch(model).banks[0]
+    totals = bank._recursion(scores[None, :, bank.graph.densities], torch.tensor([len(scores)]))[0][
+        0
+    ]
     ranked = sorted(texts, key=lambda text: -totals[model.phrases.index(text)])
     assert listed[0] == ranked[0]
     assert listed == ranked or said

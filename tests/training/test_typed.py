@@ -57,10 +57,10 @@ def test_a_name_in_another_script_is_left_out(tmp_path, caplog):
 def test_a_model_whose_only_sentence_has_a_wildcard_still_wakes(tmp_path, caplog):
     sentences = read(tmp_path, document("play {x}", lists={"x": {"wildcard": True}}))
     save_model(with_phrases(starter(), ["odessa"], ["odessa"], sentences), tmp_path / "m")
-    assert "the sentences of Do with the wildcard {x} are left out" in caplog.text
-    recognizer = Recognizer(load_model(tmp_path / "m"))
+    recognizer = Recognizer(load_model(tmp_path / "m"), second_pass="none")
     heard = [recognizer.recognize(take(text), RATE).text for text in ("odessa", "play music")]
     assert heard == ["odessa", None]
+    assert "the sentences of Do with the wildcard {x} are left out" in caplog.text
 
 
 def test_a_sentence_that_requires_an_area_is_rejected_without_one(tmp_path, model):

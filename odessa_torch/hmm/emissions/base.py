@@ -58,10 +58,6 @@ class Emissions:
         """A stand-in for a model of all other sound: what a twentieth of the densities reach."""
         return scores.topk(1 + scores.shape[2] // 20, sorted=False).values.amin(2, keepdim=True)
 
-    def log_posteriors(self, scores: Tensor) -> Tensor:
-        """log P(density | frame), from scores that may each be off by their frame's constant."""
-        return scores.log_softmax(-1)
-
     def is_sound(self) -> bool:
         """Whether the tensors have shapes and values that fit together."""
         raise NotImplementedError

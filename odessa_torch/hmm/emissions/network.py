@@ -256,9 +256,6 @@ class Network(Emissions):
         terms = linear(bottlenecks, self.centres, constants)
         return log_sum(terms)[..., None] - bottlenecks.square().sum(2, keepdim=True) / 2
 
-    def log_posteriors(self, scores: Tensor) -> Tensor:
-        return (scores + self.log_priors).log_softmax(-1)
-
     def steps(self, inputs: Tensor) -> Tensor:
         """The first layer, for each whole window of standardised frames."""
         windows = inputs.unfold(1, STRIDE + 2 * _MARGIN, STRIDE).mT.flatten(2)

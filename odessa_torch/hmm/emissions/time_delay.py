@@ -65,9 +65,6 @@ class TimeDelayNetwork(Emissions):
         """The scores are ratios to p(frames) already."""
         return torch.zeros_like(scores[..., :1])
 
-    def log_posteriors(self, scores: Tensor) -> Tensor:
-        return (scores + self.log_priors).log_softmax(-1)
-
     def logits(self, inputs: Tensor) -> Tensor:
         """For standardised frames (batch, time, dimensions), less `context` at each end."""
         hidden = linear(

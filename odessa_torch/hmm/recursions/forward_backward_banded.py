@@ -24,7 +24,7 @@ from odessa_torch.hmm.recursions.forward_banded import sweep
 from odessa_torch.hmm.recursions.packing import BLOCK, Packing
 
 
-class Smoother(NamedTuple):
+class BandedSmoother(NamedTuple):
     """A finished sweep forwards, and the way back from it.
 
     `go_back` takes gamma at each clip's last frame, (batch, states). It gives gamma (rows, states),
@@ -37,7 +37,7 @@ class Smoother(NamedTuple):
     go_back: Callable[[Tensor], tuple[Tensor, list[Tensor]]]
 
 
-def smooth(scores: Tensor, trellis: Trellis, packing: Packing) -> Smoother:
+def smooth(scores: Tensor, trellis: Trellis, packing: Packing) -> BandedSmoother:
     """Sweep forwards, over the packed `scores`, keeping what the way back needs."""
     kept = torch.empty_like(scores)
     is_chain = trellis.band_count == 2 and not len(trellis.jumps.weights)
@@ -54,7 +54,7 @@ def smooth(scores: Tensor, trellis: Trellis, packing: Packing) -> Smoother:
             return gamma, _go_back_along_chain(kept, gamma, trellis, packing)
         return gamma, _go_back(alpha.values, kept, gamma, trellis, packing)
 
-    return Smoother(*alpha.endings(trellis, packing), go_back)
+    return BandedSmoother(*alpha.endings(trellis, packing), go_back)
 
 
 def last_posteriors(endings: Tensor) -> tuple[Tensor, Tensor]:

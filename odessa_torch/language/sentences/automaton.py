@@ -14,7 +14,7 @@ from odessa_torch.language.grammar import Grammar
 from odessa_torch.language.numbers import number_said
 from odessa_torch.language.sentences.acceptor import State, add_sequence, minimise
 from odessa_torch.language.sentences.limits import MOST_ARCS, SMALLER, Budget, TooLargeError
-from odessa_torch.language.sentences.matching import Matcher, Step
+from odessa_torch.language.sentences.matching import Matcher, Move
 from odessa_torch.language.sentences.parts import (
     DIGITS,
     MORE,
@@ -55,6 +55,9 @@ class Reading:
     reply: str | None
     lacks_area: bool
     """It is only valid in an area, or in another one, so its meaning must not be acted on."""
+    has_wildcard: bool
+    can_go_on: bool
+    """It is also the beginning of a longer sentence."""
 
 
 class Random(Protocol):
@@ -116,6 +119,10 @@ class Sentences:
             names.update(implied, [slot] if slot else [])
         return tuple(sorted(names))
 
+    @cached_property
+    def has_wildcards(self) -> bool:
+        return any(map(is_wildcard, self.labels))
+
     def wildcards(self) -> dict[str, list[str]]:
         """Each wildcard, such as "{item}", with the intents that use it."""
         found: dict[int, set[str]] = {i: set() for i, x in enumerate(self.labels) if is_wildcard(x)}
@@ -163,7 +170,14 @@ class Sentences:
                     said[slot] = value
         slots = said | {name: value for name, value in unsaid.items() if name not in said}
         meaning = Meaning(ending.intent, deepcopy(slots))
-        return Reading(meaning, joined(tokens), ending.reply, lacks_area=not valid)
+        words, place = [self.labels[arc.word] for arc, _ in route.steps], START
+        for word in words:
+            arcs = (arc for node in place for arc in self.nodes[node].arcs)
+            place = frozenset(arc.target for arc in arcs if self.labels[arc.word] == word)
+        goes_on = is_wildcard(words[-1]) or any(self.nodes[node].arcs for node in place)
+        return Reading(
+            meaning, joined(tokens), ending.reply, not valid, route.wildcards > 0, goes_on
+        )
 
     def meaning(self, words: str | Sequence[str], area: str | None = None) -> Meaning | None:
         """The intent and slots of a sentence; None if it is not one, or is not valid in `area`."""
@@ -227,7 +241,7 @@ class Sentences:
             found[index] = own.union(*{found[arc.target] for arc in arcs})
         return found
 
-    def _fill(self, steps: Sequence[Step]) -> tuple[Json, str]:
+    def _fill(self, steps: Sequence[Move]) -> tuple[Json, str]:
         """The value that the first of `steps` gives its slot, and what is written for it."""
         arc, text = steps[0]
         kind, word, token = self.kind(arc), self.labels[arc.word], self.spelling(arc)

@@ -121,7 +121,7 @@ def merge(entries: Sequence[Entry]) -> Entry:
 def read_documents(paths: Sequence[Path]) -> list[Entry]:
     """One entry for each file, and for each YAML file in or below a folder, by name."""
     files = {file.resolve(): file for path in paths for file in _files(path)}
-    parser = _Parser()
+    parser = _Composer()
     return [parser.read(file) for file in files.values()]
 
 
@@ -140,7 +140,7 @@ def _files(path: Path) -> list[Path]:
     return found
 
 
-class _Parser:
+class _Composer:
     """Builds entries from the YAML parser's events, and keeps all files within the limits."""
 
     def __init__(self) -> None:

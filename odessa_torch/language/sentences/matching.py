@@ -20,7 +20,7 @@ _ANY = ""  # the key of a node's wildcards
 _PUNCTUATION = ".,;:!?¿¡…\u3002\uff0c\uff1f\uff01"
 
 
-class Step(NamedTuple):
+class Move(NamedTuple):
     arc: Arc
     text: str = ""  # what stands in a wildcard's place
 
@@ -28,7 +28,7 @@ class Step(NamedTuple):
 class Route(NamedTuple):
     """A path so far. Of two, the better has fewer wildcards, and then fewer words in those."""
 
-    steps: tuple[Step, ...] = ()
+    steps: tuple[Move, ...] = ()
     wildcards: int = 0
     words: int = 0  # matched outside wildcards
 
@@ -102,20 +102,20 @@ class Matcher:
                 for arc in self._leaving(node).get(_ANY, ()):
                     for end in range(position + 1, len(tokens) + 1):
                         text = joined(one.written for one in tokens[position:end])
-                        step = Step(arc, text.strip(_PUNCTUATION))
+                        step = Move(arc, text.strip(_PUNCTUATION))
                         reach(end, Route((*steps, step), wildcards + 1, words))
         for node, route in reached[-1].items():
             if (ending := self._nodes[node].ending) != NONE:
                 yield ending, route
 
-    def _walks(self, start: int, words: Words, is_exact: bool) -> Iterator[tuple[Step, ...]]:
-        walks: dict[int, tuple[Step, ...]] = {start: ()}
+    def _walks(self, start: int, words: Words, is_exact: bool) -> Iterator[tuple[Move, ...]]:
+        walks: dict[int, tuple[Move, ...]] = {start: ()}
         for word in words:
             before, walks = walks, {}
             for node, steps in before.items():
                 for arc in self._leaving(node).get(folded(word) or word, ()):
                     if not is_exact or self._labels[arc.word] == word:
-                        walks.setdefault(arc.target, (*steps, Step(arc)))
+                        walks.setdefault(arc.target, (*steps, Move(arc)))
         return iter(walks.values())
 
     def _arcs_by_word(self, node: int) -> dict[str, list[Arc]]:

@@ -7,7 +7,6 @@ from statistics import median
 from odessa_torch.audio.types import Seconds
 from odessa_torch.corpus.utterance import Utterance
 from odessa_torch.model import Model
-from odessa_torch.recognition.decision import decide
 from odessa_torch.training.decision.trials import Trial
 
 _SHORTEST_WAKE: Seconds = 0.45
@@ -27,9 +26,9 @@ def advice(model: Model, trials: Sequence[Trial], utterances: Sequence[Utterance
             )
 
     close = Counter(
-        frozenset((match.text, match.rival))
+        frozenset((match.text, match.rivals[0].text))
         for match in (trial.own for trial in trials)
-        if match.rival and match.lead < model.decoding.margin
+        if match.rivals and match.lead < model.decoding.margin
     )
     confusable = {
         pair
@@ -45,7 +44,7 @@ def advice(model: Model, trials: Sequence[Trial], utterances: Sequence[Utterance
         path, text = utterances[take].path, match.text
         if frozenset((text, best.text)) in confusable:
             continue
-        if best.text != text and decide(best.evidence, best.kind, "command").log_odds > 0:
+        if best.text != text and best.score > max(usual.get(best.text, 0) - _ODD_SCORE, 0):
             odd.append(f"{path} looks mislabelled: it sounds like {best.text!r}, not {text!r}.")
         elif match.score < min(usual[text] - _ODD_SCORE, 0):
             odd.append(f"{path} looks mislabelled or cut off: it is unlike the other {text!r}.")

@@ -12,7 +12,7 @@ from odessa_torch.features import FRAME_RATE, FrontEnd
 from odessa_torch.hmm.emissions import network as layers
 from odessa_torch.hmm.emissions.attention import HEAD, HEADS, SPAN, Attention
 from odessa_torch.hmm.emissions.network import Network
-from odessa_torch.recognition.hearing import Ear, starter
+from odessa_torch.recognition.frame_scores import FrameScorer, starter
 from odessa_torch.recognition.streams import ScoreStream
 from tests.helpers import RATE, hiss, padded, session, take
 
@@ -103,16 +103,16 @@ def test_the_starter_looks_at_most_0_3_s_ahead():
 @pytest.mark.parametrize("seed", range(4))
 def test_noise_alone_is_silence_to_the_starter_however_long(seed):
     noise = generated.household_noise(20 * RATE, RATE, np.random.default_rng(seed))
-    speech = Ear(starter(CPU)).hear([(noise / 30).astype(np.float32)]).speech
+    speech = FrameScorer(starter(CPU)).score([(noise / 30).astype(np.float32)]).speech
     assert (speech > 0.5).float().mean() < 0.02
 
 
 def test_a_clear_voice_makes_a_busy_place_less_like_speech_and_is_itself_unchanged():
     model, voice = starter(CPU), take("turn on the lights")
-    ear, front_end = Ear(model), FrontEnd(model.features, focused=True)
+    scorer, front_end = FrameScorer(model), FrontEnd(model.features, focused=True)
     alone = model.speech(model.emissions.scores(*front_end.of_clips([voice])))
-    assert ear.hear([voice]).speech[alone > 0.99].min() > 0.95
+    assert scorer.score([voice]).speech[alone > 0.99].min() > 0.95
     for place in places(3, lambda _: voice[::-1], [], RATE, np.random.default_rng(0)):
         clip = np.r_[voice, place[: 4 * RATE] * voice.std() / place.std() / 2]
         plain = model.speech(model.emissions.scores(*front_end.of_clips([clip])))
-        assert ear.hear([clip]).speech[0, -300:].mean() < 0.7 * plain[0, -300:].mean()
+        assert scorer.score([clip]).speech[0, -300:].mean() < 0.7 * plain[0, -300:].mean()

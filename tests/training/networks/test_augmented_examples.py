@@ -5,7 +5,7 @@ import torch
 
 from odessa_torch.audio.augment import Augmenter, AugmentSettings
 from odessa_torch.audio.files import wav_bytes
-from odessa_torch.recognition.hearing import starter
+from odessa_torch.recognition.frame_scores import starter
 from odessa_torch.training.networks.alignments import align
 from odessa_torch.training.networks.augmented_examples import FRAMES, AugmentedExamples
 from odessa_torch.training.networks.recordings import Recordings

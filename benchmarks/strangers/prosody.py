@@ -1,4 +1,4 @@
-"""Changing the pace of speech without its pitch, and its pitch without its vowels."""
+"""Simulated manners of speaking: another pace, another pitch, a raised voice, a muffled one."""
 
 from functools import cache
 
@@ -6,8 +6,9 @@ import numpy as np
 from numpy.fft import irfft, rfft
 from numpy.lib.stride_tricks import sliding_window_view
 
+from odessa_torch.audio.generated import fft_size
 from odessa_torch.audio.resample import sped_up
-from odessa_torch.audio.types import Hertz, Samples, Seconds
+from odessa_torch.audio.types import LIVE_RATE, Hertz, Samples, Seconds
 
 HOP: Seconds = 0.01
 
@@ -15,6 +16,26 @@ _REACH: Seconds = 0.006  # to each side: together, a low voice's period
 _ENVELOPE: Seconds = 0.002  # Quefrencies below a high voice's period describe the vocal tract.
 _FRAME: Seconds = 0.032
 _MOST_GAIN = 4.0  # in nepers
+
+
+def stretched(speech: Samples, factor: float) -> Samples:
+    """`factor` times as long, at the same pitch."""
+    return retimed(speech, np.arange(0, len(speech) / LIVE_RATE, HOP / factor), LIVE_RATE)
+
+
+def raised(speech: Samples, pitch: float) -> Samples:
+    """As if called across a room: higher, brighter, and with its peaks flattened."""
+    loud = stretched(higher(speech, pitch, LIVE_RATE), pitch)
+    loud = np.r_[loud[:1], loud[1:] - 0.8 * loud[:-1]]
+    loud = np.tanh(loud / (4 * loud.std() + 1e-9))
+    return (loud * (speech.std() / (loud.std() + 1e-9))).astype(np.float32)
+
+
+def muffled(sound: Samples, corner: float) -> Samples:
+    """Through a microphone that falls off by 12 dB an octave above `corner` hertz."""
+    size = fft_size(len(sound))
+    response = 1 / np.sqrt(1 + (np.fft.rfftfreq(size, 1 / LIVE_RATE) / corner) ** 4)
+    return irfft(rfft(sound, size) * response)[: len(sound)].astype(np.float32)
 
 
 def retimed(speech: Samples, times: np.ndarray, rate: Hertz) -> Samples:

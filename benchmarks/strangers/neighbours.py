@@ -1,7 +1,7 @@
 """Words that sound almost alike."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,13 +9,13 @@ from numpy.random import Generator
 
 from odessa_torch.evaluation.metrics import pair_words
 from odessa_torch.language.english import english
-from odessa_torch.recognition.phones import ENGLISH
+from odessa_torch.second_pass.adapter import PHONES
 
 _CANDIDATES = 60
 
 
 class Neighbours:
-    """Words are drawn as often as they are said, or a verifier would learn to doubt rare ones."""
+    """Words are drawn as often as they are said, or the decision would learn to doubt rare ones."""
 
     def __init__(self, texts: Iterable[str]) -> None:
         self._counts = Counter(word for text in texts for word in text.split())
@@ -36,8 +36,14 @@ class Neighbours:
                 return str(random.choice(found[distance], p=counts / counts.sum()))
         return self.any_word(random)
 
+    def near_miss(self, words: Sequence[str], random: Generator, least: int = 1) -> list[str]:
+        """With one word changed, the longer ones more often."""
+        sizes = np.array([len(word) for word in words])
+        place = random.choice(len(words), p=sizes / sizes.sum())
+        return [*words[:place], self.of(words[place], random, least), *words[place + 1 :]]
+
     def _bag(self, word: str) -> list[int]:
-        return [self._lexicon[word][0].count(phone) for phone in ENGLISH]
+        return [self._lexicon[word][0].count(phone) for phone in PHONES]
 
     def _search(self, word: str) -> dict[int, list[str]]:
         """The words with about the same phones, and some with a few more changes, by distance."""

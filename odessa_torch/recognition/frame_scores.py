@@ -1,50 +1,86 @@
-"""Audio to what is known of each frame, before any phrase is looked for."""
+"""Audio to features, and features to each frame's scores, before any phrase is looked for."""
 
 from collections.abc import Sequence
 from functools import cache
 from math import exp
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d, max_pool1d
 
-from odessa_torch.audio.types import LIVE_RATE, Samples
+from odessa_torch.audio.endpoints import quietest
+from odessa_torch.audio.resample import resample
+from odessa_torch.audio.types import LIVE_RATE, Hertz, Samples
 from odessa_torch.checkpoint import load_model
 from odessa_torch.common import locations
 from odessa_torch.features import FrontEnd
 from odessa_torch.hmm.emissions.network import Network
 from odessa_torch.hmm.logmath import exp_
 from odessa_torch.model import Model
-from odessa_torch.recognition.phones import phones_of_densities
 
-OWN, TANDEM, PHONES, BOTTLENECKS, SHARES = "own", "tandem", "phones", "bottlenecks", "shares"
+OWN, TANDEM, NETWORK = "own", "tandem", "network"
+"""Tables of log likelihood ratios, as from `Model.scores`."""
+BOTTLENECKS, POSTERIORS = "bottlenecks", "posteriors"
+"""The network's bottleneck features, and its probability of each phone."""
+SPEECH = 0.3
+"""The least probability of speech in a frame that counts as spoken."""
 
-_TANDEM_SCALE = (
-    0.25  # A bottleneck vector spans many frames, so each frame counts for less than it claims.
-)
+_TANDEM_SCALE = 0.25  # Bottleneck features span many frames, so a frame counts for less.
 _SOUND, _WORD = 5, 25  # frames to each side
 _CLEAREST, _SLACK, _MOST_BOOST = 7.0, 1.0, 3.0  # in log odds of speech
 _OTHER_WORD = 4.0  # how far the filler stays below a frame's best state, at most
+_CLEAR_SPEECH, _SYLLABLE = 0.7, 15  # a probability, and frames
+_BREAK, _EDGE = 15, 2  # frames
 
 
-class Sound(NamedTuple):
-    """A padded batch of clips. All but `lengths` has the shape (batch, frames, ...)."""
+class FrameScores(NamedTuple):
+    """A padded batch of clips. The tensors after `lengths` are (batch, frames, ...)."""
 
+    audio: Sequence[Samples]
+    rate: Hertz
+    hop: int  # samples a frame
     lengths: Tensor
     levels: Tensor  # dB
     speech: Tensor  # the probability that the nearest voice is speaking
-    certainty: Tensor  # the helper's largest log posterior, which noise lowers
-    # OWN, TANDEM and PHONES as from `Model.scores`, BOTTLENECKS, and each English phone's SHARES
+    certainty: Tensor  # the network's largest log posterior, which noise lowers
     tables: dict[str, Tensor]
 
-    def clip(self, row: int, first: int = 0, end: int | None = None) -> "Sound":
+    @property
+    def has_speech(self) -> bool:
+        """Whether there is a syllable or more. A bump has none."""
+        return int((self.speech > _CLEAR_SPEECH).sum()) >= _SYLLABLE
+
+    @property
+    def spoken(self) -> tuple[int, int]:
+        """Where the speech of a batch of one begins and ends. With none, that is the whole clip."""
+        frames = (self.speech[0] > SPEECH).nonzero()[:, 0].tolist()
+        return (frames[0], frames[-1] + 1) if frames else (0, int(self.lengths[0]))
+
+    def wideband(self) -> Samples:
+        """The audio of a batch of one, at 16 kHz."""
+        return resample(self.audio[0], self.rate, LIVE_RATE)
+
+    def clip(self, row: int, first: int = 0, end: int | None = None) -> "FrameScores":
         """Some frames of one clip, as a batch of one."""
         end = int(self.lengths[row]) if end is None else end
         part = (slice(row, row + 1), slice(first, end))
+        audio = self.audio[row][first * self.hop : (end + 1) * self.hop]
         tables = {name: table[part] for name, table in self.tables.items()}
         columns = self.levels[part], self.speech[part], self.certainty[part]
-        return Sound(torch.tensor([end - first]), *columns, tables)
+        return FrameScores([audio], *self[1:3], torch.tensor([end - first]), *columns, tables)
+
+    def silenced(self, first: int, end: int) -> "FrameScores":
+        """A batch of one, with its quietest frames in place of these and of those beside them."""
+        order = np.arange(int(self.lengths[0]))
+        stretch = order[max(first - _EDGE, 0) : end + _EDGE]
+        stretch[:] = np.resize(self.levels[0].argsort()[:_BREAK].cpu().numpy(), len(stretch))
+        audio = self.audio[0][: len(order) * self.hop].reshape(-1, self.hop)[order].ravel()
+        tables = {name: table[:, order] for name, table in self.tables.items()}
+        columns = self.levels[:, order], self.speech[:, order], self.certainty[:, order]
+        columns[1][:, max(first - _EDGE, 0) : end + _EDGE] = 0
+        return FrameScores([audio], *self[1:4], *columns, tables)
 
 
 @cache
@@ -60,27 +96,28 @@ def helper_of(model: Model) -> Model | None:
     return model.phones or (starter(model.device) if is_wideband else None)
 
 
-class Ear:
+class FrameScorer:
     """Runs a model's emissions, and its helper's, over clips at the model's sample rate."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.helper = model, helper_of(model)
         self._front_end = FrontEnd(model.features, model.device, focused=self.helper is model)
         self._helpers_front_end = FrontEnd((self.helper or model).features, model.device, True)
-        self._phones = torch.as_tensor(phones_of_densities(self.helper or model)).to(model.device)
+        self._phones = torch.as_tensor(_units_of_densities(self.helper or model)).to(model.device)
 
     @torch.inference_mode()
-    def hear(self, clips: Sequence[Samples]) -> Sound:
+    def score(self, clips: Sequence[Samples]) -> FrameScores:
         model, helper, tables = self.model, self.helper, {}
         waveforms, lengths = self._front_end.batch(clips)
         energies = self._front_end.energies(waveforms)
         levels = 10 * (energies[..., -1] + 1e-20).log10()
+        known = clips, model.features.sample_rate, model.features.hop, lengths, levels
         features = self._front_end.features(energies, lengths)
         if helper is not model:
             tables[OWN] = model.scores(features, lengths)
         if helper is None:
             speech = 1 - tables[OWN][..., : model.units.silence_size].amax(2).exp()
-            return Sound(lengths, levels, speech, torch.zeros_like(speech), tables)
+            return FrameScores(*known, speech, torch.zeros_like(speech), tables)
 
         network = helper.emissions
         assert isinstance(network, Network)
@@ -90,14 +127,34 @@ class Ear:
         scores = _focused(helper, network.scores_from(bottlenecks), lengths)
         posteriors = scores + network.log_priors
         speech, certainty = helper.speech(scores), posteriors.amax(2)
-        tables[SHARES] = exp_(posteriors) @ self._phones
-        tables[PHONES] = _with_other_words(helper.ratios(scores, features))
+        tables[POSTERIORS] = exp_(posteriors) @ self._phones
+        tables[NETWORK] = _with_other_words(helper.ratios(scores, features))
         if model.tandem:
             tables[BOTTLENECKS] = bottlenecks
-            tables[TANDEM] = tandem_ratios(
-                model, bottlenecks, network.log_density(bottlenecks), speech
-            )
-        return Sound(lengths, levels, speech, certainty, tables)
+            background = network.log_density(bottlenecks)
+            tables[TANDEM] = _tandem_ratios(model, bottlenecks, background, speech)
+        return FrameScores(*known, speech, certainty, tables)
+
+    def score_after(self, clip: Samples, skipped: int) -> FrameScores:
+        """A clip less its first frames, which only show how loud and clear the voice is.
+
+        A phrase is modelled as if it began from silence, but a wake word that runs into it colours
+        its first sound. So a short pause of the room's own sound is put between the two.
+        """
+        if not skipped:
+            return self.score([clip])
+        hop = self.model.features.hop
+        pause = quietest(clip, _BREAK * hop, hop)
+        return self.score([np.insert(clip, skipped * hop, pause)]).clip(0, skipped + _BREAK)
+
+
+def _units_of_densities(model: Model) -> np.ndarray:
+    """(densities, units), with a 1 for the unit that each density belongs to."""
+    owners = model.units.owners
+    if model.tying is not None:
+        by_row, owners = owners, np.zeros(model.emissions.size, np.int64)
+        owners[model.tying.reshape(len(by_row), -1)] = by_row[:, None]
+    return np.eye(len(model.units.names), dtype=np.float32)[owners]
 
 
 def _focused(helper: Model, scores: Tensor, lengths: Tensor) -> Tensor:
@@ -125,7 +182,7 @@ def _with_other_words(ratios: Tensor) -> Tensor:
     return ratios
 
 
-def tandem_ratios(model: Model, bottlenecks: Tensor, background: Tensor, speech: Tensor) -> Tensor:
+def _tandem_ratios(model: Model, bottlenecks: Tensor, background: Tensor, speech: Tensor) -> Tensor:
     """Like `Model.scores`, for the states' Gaussians over the helper's bottleneck features."""
     assert model.tandem is not None
     ratios = (model.tandem.scores(bottlenecks, torch.zeros(0)) - background) * _TANDEM_SCALE

@@ -1,0 +1,1 @@
+"""Odessa on speakers, rooms and talk that nothing was fitted on."""

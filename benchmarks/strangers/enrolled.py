@@ -1,0 +1,89 @@
+"""Enrolled phrases: each speaker teaches some words with five takes, and says other takes."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.common import corpus, first_takes
+from benchmarks.strangers import parts
+from benchmarks.strangers.conditions import CONDITIONS, staged
+from benchmarks.strangers.parts import Part
+from benchmarks.strangers.systems import System, Trial, outcome, timed_events
+from benchmarks.strangers.typed import trimmed
+from odessa_torch.api import Recognizer
+from odessa_torch.audio.files import read_clip
+from odessa_torch.audio.types import LIVE_RATE, Samples
+from odessa_torch.corpus.utterance import Utterance
+
+_TAUGHT = {"arabic": 12, "spanish": 5}  # of 40 words, and of 7
+_SPANISH = ("NICO", "SUSANA")  # The others have too few takes.
+_PAIRS, _UNTAUGHT = 15, 10  # of a speaker, in each condition
+
+
+class Household(NamedTuple):
+    name: str
+    wake: str  # the longest of the taught words
+    takes: list[Utterance]
+    later: list[Utterance]  # the other takes of all words, shuffled
+
+    @property
+    def taught(self) -> set[str]:
+        return {item.text for item in self.takes}
+
+    def recognizer(self, system: System) -> Recognizer:
+        return system.enrolled(self.name, self.takes, self.wake)
+
+
+def speech_of(item: Utterance) -> Samples:
+    return trimmed(read_clip(item.path, LIVE_RATE))
+
+
+@cache
+def households(part: Part) -> list[Household]:
+    people = [("arabic", str(number)) for number in parts.ARABIC_SPEAKERS[part]]
+    people += [("spanish", name) for name in _SPANISH if part == "report"]
+    everything, found = {name: corpus(f"{name}/all.csv") for name in _TAUGHT}, []
+    for number, (language, speaker) in enumerate(people):
+        own = [item for item in everything[language] if item.speaker == speaker]
+        random, first = np.random.default_rng(number), first_takes(own, 5)
+        words = random.permutation(sorted({item.text for item in own}))[: _TAUGHT[language]]
+        takes = [item for item in first if item.text in words]
+        sizes = {w: np.median([len(speech_of(x)) for x in takes if x.text == w]) for w in words}
+        later = [own[n] for n in random.permutation(len(own)) if own[n] not in first]
+        found.append(
+            Household(f"{language}-{speaker}", str(max(sizes, key=sizes.__getitem__)), takes, later)
+        )
+    return found
+
+
+def pairs(system: System, part: Part) -> Iterator[Trial]:
+    for home in households(part):
+        recognizer, commands = home.recognizer(system), home.taught - {home.wake}
+        wakes = [speech_of(item) for item in home.later if item.text == home.wake]
+        known = [item for item in home.later if item.text in commands][:_PAIRS]
+        unknown = [item for item in home.later if item.text not in home.taught][:_UNTAUGHT]
+        for number, item in enumerate(known + unknown):
+            work = "Enrolled pairs" + ", untaught" * (item in unknown)
+            speech = [wakes[number % len(wakes)], speech_of(item)]
+            for kind, condition in enumerate(CONDITIONS[: 3 if item in unknown else None]):
+                random = np.random.default_rng([number, kind, *home.name.encode()])
+                audio, end = staged(speech, condition, part, random, 1.5)
+                heard = [x for x in timed_events(recognizer, audio) if x[0].event == "command"]
+                verdict = outcome([event.text for event, _ in heard], item.text)
+                delay = heard[0][1] - end if verdict == "right" else None
+                yield Trial(work, condition, home.name, verdict, seconds=delay)
+
+
+def files(system: System, part: Part) -> Iterator[Trial]:
+    """The Arabic takes as they were recorded. No word is a wake word here."""
+    for home in (home for home in households(part) if home.name.startswith("arabic")):
+        model = home.recognizer(system)._model.waking_on(())
+        results = system.recognizer(model).recognize_files(item.path for item in home.later)
+        for item, result in zip(home.later, results, strict=True):
+            assert not isinstance(result, Exception)
+            work = "Arabic files" + ", untaught" * (item.text not in home.taught)
+            verdict = outcome([*filter(None, [result.text])], item.text)
+            is_nearest = result.nearest == item.text
+            yield Trial(work, "quiet", home.name, verdict, result.confidence, is_nearest)

@@ -1,0 +1,138 @@
+"""The second pass's evidence: Whisper scores the first pass's hypotheses and their rivals."""
+
+from collections.abc import Iterable, Sequence
+from math import asinh, log
+
+import numpy as np
+import torch
+from torch import Tensor
+from torchaudio.functional import forced_align
+
+from odessa_torch.audio.types import LIVE_RATE, Samples
+from odessa_torch.features import FRAME_RATE
+from odessa_torch.language.lexicon import Pronunciation
+from odessa_torch.recognition.bank import Hypothesis, Wording
+from odessa_torch.recognition.evidence import Evidence
+from odessa_torch.second_pass.adapter import PHONES
+from odessa_torch.second_pass.decoder import Decoder, TextScore
+from odessa_torch.second_pass.whisper import Whisper
+
+TEXT = "text"
+
+_BEFORE, _AFTER = 60, 35  # frames around the hypotheses that are heard with them
+_STEP = 2  # frames in a step of the encoder
+_SLACK = 3  # steps by which the two passes may differ on where a phrase lies
+_SYLLABLE = 12  # steps
+
+
+def window(clip: Samples, first: int, end: int) -> tuple[Samples, int]:
+    """These frames of a clip of 16 kHz with a margin, and the frame where that begins."""
+    hop, first = LIVE_RATE // FRAME_RATE, max(first - _BEFORE, 0)
+    return clip[first * hop : (end + _AFTER) * hop], first
+
+
+@torch.inference_mode()
+def rescore(
+    whisper: Whisper, clip: Samples, hypotheses: Sequence[Hypothesis], language: str
+) -> list[Hypothesis]:
+    """Hypotheses of one place in a clip of 16 kHz, with more evidence.
+
+    Whisper would not think of a rare name, so each text is also scored with itself as a hint.
+    """
+    audio, first = window(clip, min(x.first for x in hypotheses), max(x.end for x in hypotheses))
+    decoder = Decoder(whisper, audio, language)
+    texts = [(x.text, "") for one in hypotheses for x in _spelt([*one.wordings, *one.rivals])]
+    hinted = [(one.text, one.text) for one in hypotheses if _spelt(one.wordings)]
+    scores, found = decoder.scores(dict.fromkeys(texts + hinted)), []
+    for one in hypotheses:
+        evidence, own, rivals = dict(one.evidence), _spelt(one.wordings), _spelt(one.rivals)
+        if own:
+            # Spelling cannot tell homophones apart, so each is credited with the other's.
+            own += [x for x in rivals if x.phones == own[0].phones]
+            groups = ([scores[x.text, ""] for x in group] for group in (own, rivals))
+            evidence |= text_evidence(whisper, *groups)
+            prompted = (scores[x.text, x.text] for x in own if (x.text, x.text) in scores)
+            evidence |= _fit(f"hinted {TEXT}", max(prompted, key=lambda score: score.total))
+        if own and decoder.phones is not None:
+            low = max((one.first - first) // _STEP - _SLACK, 0)
+            span = slice(low, (one.end - first) // _STEP + _SLACK)
+            ways = (
+                [x.phones for x in group if {*x.phones} <= {*PHONES}] for group in (own, rivals)
+            )
+            evidence |= _phone_evidence(decoder.phones[0].cpu(), span, *ways)
+        found.append(one._replace(evidence=evidence))
+    return found
+
+
+def _spelt(wordings: Iterable[Wording]) -> list[Wording]:
+    """Those whose text is what is said. A taught phrase's label may be a mere name."""
+    return [wording for wording in wordings if wording.phones]
+
+
+def text_evidence(
+    whisper: Whisper, own: Sequence[TextScore], rivals: Sequence[TextScore]
+) -> Evidence:
+    best = max(own, key=lambda score: score.total)
+    evidence = _fit(TEXT, best)
+    if rivals:
+        evidence[f"{TEXT} lead"] = asinh(best.total - max(score.total for score in rivals))
+    return evidence | {"pieces": log(len(best.gaps)), "width": log(whisper.model.config.d_model)}
+
+
+def _fit(name: str, score: TextScore) -> Evidence:
+    logs, gaps = (values[: max(len(values) - 2, 1)] for values in score)
+    values = {
+        name: logs.sum(),
+        f"{name}, mean": logs.mean(),
+        f"{name} gap": gaps.sum(),
+        f"{name} gap, mean": gaps.mean(),
+        f"{name} gap, worst piece": gaps.min(),
+        f"{name} gap, first piece": gaps[0],
+        f"{name}, full stop": score.log_probabilities[-2],
+        f"{name}, end": score.log_probabilities[-1],
+    }
+    return {name: asinh(x) for name, x in values.items()}
+
+
+def _phone_evidence(
+    phones: Tensor,
+    span: slice,
+    own: Sequence[Pronunciation],
+    rivals: Sequence[Pronunciation],
+) -> Evidence:
+    """`phones` is (steps, PHONES), of which the hypothesis takes up `span`."""
+    within = phones[span]
+    scores = _likelihoods(within, own)
+    if not (usable := [score for score in scores if score > -np.inf]):
+        return {}
+    way, best = own[int(np.argmax(scores))], within.amax(1)
+    steps = forced_align(within[None], torch.tensor([[*map(PHONES.index, way)]]))[1][0] - best
+    syllables = steps.unfold(0, min(_SYLLABLE, len(steps)), 1).sum(1)
+    values = {
+        "phones": max(usable),
+        "phones, mean": float(np.mean(usable)),
+        "phones gap": float(steps.sum()),
+        "phones gap, worst syllable": float(syllables.min()),
+        "phones, whole window": max(_likelihoods(phones, own)),
+        "phones' certainty": float(best.sum()) / len(way) * 5,
+        "phones before": float((1 - phones[: span.start, 0].exp()).sum()),
+        "phones after": float((1 - phones[span.stop :, 0].exp()).sum()),
+        "phones within": float((1 - within[:, 0].exp()).sum()) - len(way),
+    }
+    if rivals:
+        values["phones lead"] = max(usable) - max(*_likelihoods(within, rivals), -200.0)
+    return {name: asinh(x) for name, x in values.items()}
+
+
+def _likelihoods(phones: Tensor, ways: Sequence[Pronunciation]) -> list[float]:
+    """log P(way | audio) for each, by CTC's forward algorithm."""
+    if not ways or not len(phones):
+        return [-np.inf] * len(ways)
+    losses = torch.nn.functional.ctc_loss(
+        phones[:, None].expand(-1, len(ways), -1),
+        torch.tensor([PHONES.index(phone) for way in ways for phone in way]),
+        torch.full((len(ways),), len(phones)),
+        torch.tensor([*map(len, ways)]),
+        reduction="none",
+    )
+    return (-losses).tolist()

@@ -1,0 +1,169 @@
+"""The first pass: a model's likeliest phrases and sentences in a clip's scores."""
+
+import json
+from collections.abc import Collection, Hashable
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import torch
+
+from odessa_torch.audio.types import Seconds
+from odessa_torch.common.errors import OdessaError
+from odessa_torch.hmm.emissions.network import Network
+from odessa_torch.hmm.graphs.graph import Graph
+from odessa_torch.hmm.recursions.n_best import NBestSearch
+from odessa_torch.language.accents import with_accents
+from odessa_torch.language.confusables import confusables
+from odessa_torch.language.sentences import Meaning, Reading
+from odessa_torch.model import Model
+from odessa_torch.recognition.bank import SPELLING, Bank, Hypothesis
+from odessa_torch.recognition.frame_scores import NETWORK, OWN, FrameScorer, FrameScores
+
+_WORD: Seconds = 0.6  # The most that a word of a sentence is expected to take, on average.
+_OPEN: Seconds = 6.0  # The same for a whole sentence that only the second pass can find.
+_FLATTER = 8.0
+_REMEMBERED = 256  # texts whose graphs are kept
+
+
+class PhraseSearch:
+    """A model has up to two parts, taught and typed, and each offers its best hypotheses.
+
+    Sentences are too many for a bank. An N-best search picks the likeliest few for each clip, and
+    those are then scored like any other phrase.
+    """
+
+    def __init__(self, model: Model) -> None:
+        if not model.all_phrases and not model.all_sentences:
+            raise OdessaError("the model has no phrases. It is for `transcribe` and `align`.")
+        self.model, model = model, _allowing_accents(model, model.wakes)
+        self.scorer = FrameScorer(model)
+        self.helper, self._sentences = self.scorer.helper, model.all_sentences
+        self.key = lru_cache(16 * _REMEMBERED)(self._key)
+        parts = [part for part in (model, model.phones) if part]
+        self.banks = [Bank(part, part.phrases, None, self.key) for part in parts if part.phrases]
+        self._speller = next(
+            (part for part in parts if part.sentences and part.sentences.words), None
+        )
+        self._graph_of = lru_cache(_REMEMBERED)(self._typed_graph)
+        self._narrowed = lru_cache(_REMEMBERED)(self._banks_of)
+        self._contrast_of = lru_cache(_REMEMBERED)(self._contrast)
+        if self._speller and self._sentences:
+            self._grammar = self._sentences.grammar()
+            graph = self._speller.graph(self._grammar, self._speller.filler)
+            self._n_best = NBestSearch(graph, self._speller.units.parameters)
+
+    @property
+    def width(self) -> int:
+        """How many scores it holds for each frame."""
+        helper = self.helper.emissions.size if self.helper else 0
+        return max([helper, *(bank.graph.size for bank in self.banks)])
+
+    def everything(
+        self, frames: FrameScores, without: Collection[str] = ()
+    ) -> list[list[Hypothesis]]:
+        """Each clip's hypotheses. Phrases in `without` are only rivals."""
+        banks = [bank for bank in self.banks if bank.model is not self._speller]
+        columns = [bank.search(frames, {*bank.texts} - {*without}) for bank in banks]
+        found = []
+        for row in range(len(frames.lengths)):
+            clip, own = frames.clip(row), [one for column in columns for one in column[row]]
+            own += self._best_sentences(clip, without) if self._speller else []
+            found.append([self._spelt(one, clip) for one in own])
+        return found
+
+    def among(self, clip: FrameScores, phrases: Collection[str]) -> list[Hypothesis]:
+        """The hypotheses of some plain phrases, in a batch of one. No others compete."""
+        found = (bank.search(clip, phrases)[0] for bank in self._narrowed(frozenset(phrases)))
+        return [self._spelt(one, clip) for own in found for one in own]
+
+    def read(self, text: str, area: str | None = None) -> Reading | None:
+        return self._sentences.read(text, area) if self._sentences else None
+
+    def meaning(self, text: str, area: str | None = None) -> Meaning | None:
+        """Also for a sentence that is not valid in `area`."""
+        reading = self.read(text, area)
+        return reading.meaning if reading else None
+
+    def knows(self, text: str) -> bool:
+        return text in self.model.all_phrases or self.read(text) is not None
+
+    def _key(self, text: str) -> Hashable:
+        """The same for sentences that would do the same."""
+        meaning = self.meaning(text, "here")  # "The lights" of one room are not "all the lights".
+        return (meaning.intent, json.dumps(meaning.slots, sort_keys=True)) if meaning else text
+
+    def can_go_on(self, text: str) -> bool:
+        """Whether `text` is also the beginning of a longer phrase or sentence."""
+        if any(other.startswith(f"{text} ") for other in self.model.all_phrases):
+            return True
+        reading = self.read(text)
+        return bool(reading and reading.can_go_on)
+
+    def duration(self, text: str) -> Seconds:
+        """How long a plain phrase is expected to take."""
+        return max(bank.model.duration(text) for bank in self.banks if text in bank.texts)
+
+    @cached_property
+    def longest(self) -> Seconds:
+        """How long the longest phrase or sentence is expected to take."""
+        sentences = self._grammar.longest() * _WORD if self._speller else 0.0
+        is_open = self.model.is_foreign or (self._sentences and self._sentences.has_wildcards)
+        phrases = (self.duration(text) for bank in self.banks for text in bank.texts)
+        return max([sentences, _OPEN * bool(is_open), *phrases])
+
+    def _banks_of(self, phrases: frozenset[str]) -> list[Bank]:
+        own = ((bank.model, [x for x in bank.texts if x in phrases]) for bank in self.banks)
+        return [Bank(model, texts, None, self.key) for model, texts in own if texts]
+
+    def _spelt(self, hypothesis: Hypothesis, clip: FrameScores) -> Hypothesis:
+        """With what the phone model finds for its text, set against the words nearest to it."""
+        bank = self._contrast_of(hypothesis.text, SPELLING in hypothesis.evidence)
+        if not (found := bank.search(clip, {hypothesis.text})[0] if bank else []):
+            return hypothesis
+        spelt = found[0]
+        if spelt.rivals:
+            spelt.evidence["confusable lead"] = spelt.evidence.pop(f"{SPELLING} lead")
+        nearer, further = sorted((hypothesis, spelt), key=lambda one: one.lead)
+        return hypothesis._replace(
+            wordings=spelt.wordings + hypothesis.wordings[1:],
+            rivals=nearer.rivals + further.rivals,
+            evidence=spelt.evidence | hypothesis.evidence,
+        )
+
+    def _contrast(self, text: str, is_typed: bool) -> Bank | None:
+        """A typed text has already met those of its confusables that the model knows."""
+        if self.helper is None or not (is_typed or text in self.model.english):
+            return None
+        others = [x for x in confusables(text) if self.key(x) != self.key(text)]
+        if is_typed:
+            others = [x for x in others if x not in self.model.all_phrases and not self.meaning(x)]
+        helper = self.helper.with_words(" ".join(others).split())
+        texts = [x for x in (text, *others) if not helper.unknown_words(x)]
+        return Bank(helper, texts) if text in texts and len(texts) > is_typed else None
+
+    @torch.inference_mode()
+    def _best_sentences(self, clip: FrameScores, without: Collection[str]) -> list[Hypothesis]:
+        model, words = self._speller, self._grammar.words
+        assert model is not None
+        scores = clip.tables[NETWORK if isinstance(model.emissions, Network) else OWN][0]
+        # Where nothing fits, no sentence may last within the beam. Flatter scores widen it.
+        best = self._n_best.best(scores) or self._n_best.best(scores / _FLATTER)
+        found = (" ".join(words[word] for word in one) for one in best)
+        if not (texts := list(dict.fromkeys([*model.phrases, *found]))):
+            return []
+        bank = Bank(model, texts, [*map(self._graph_of, texts)], self.key)
+        return bank.search(clip, {*texts} - {*without})[0]
+
+    def _typed_graph(self, text: str) -> Graph:
+        assert self._speller is not None
+        return self._speller.graph_of(text, self._speller.filler)
+
+
+def _allowing_accents(model: Model, wakes: Collection[str]) -> Model:
+    """Wake words stay as they are spelt, since talk would fit more ways to say them."""
+    if model.phones:
+        return replace(model, phones=_allowing_accents(model.phones, wakes))
+    if not isinstance(model.emissions, Network):
+        return model
+    words = model.lexicon.keys() - " ".join(wakes).split()
+    return replace(model, lexicon=with_accents(model.lexicon, words, model.units.names))

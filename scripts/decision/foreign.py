@@ -1,0 +1,99 @@
+"""Trials of the second pass's own search: in other languages, and in English treated as one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from numpy.random import Generator
+
+from benchmarks.common import starter
+from benchmarks.conditions import readable
+from benchmarks.strangers import parts
+from benchmarks.strangers.typed import trimmed
+from odessa_torch.audio.types import LIVE_RATE, Samples
+from odessa_torch.common.spelling import normalise
+from odessa_torch.language.sentences.tokens import characters
+from odessa_torch.recognition.search import PhraseSearch
+from odessa_torch.recognition.text_search import TextSearch
+from odessa_torch.second_pass.whisper import Whisper
+from scripts.adapter.examples import KEPT_FOR_THE_DECISION
+from scripts.decision.trials import Clip, Material, Trial, truth
+from scripts.decision.typed import TypedTrials
+
+_LANGUAGES = (
+    "eu",
+    "fi",
+    "ja",
+    "lv",
+    "ro",
+    "th",
+    "zh-CN",
+    "zh-TW",
+)  # Whisper hardly knows the rest.
+_FOREIGN, _FREE = 0.4, 0.4  # shares of the clips
+_SIZES = (1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 8)  # words
+
+Words = list[str]
+
+
+class ForeignTrials:
+    def __init__(self, material: Material, typed: TypedTrials) -> None:
+        self._material, self._typed, self._abroad = material, typed, parts.abroad("fit")
+
+    def texts(self, whisper: Whisper, random: Generator, count: int) -> Iterator[Clip]:
+        for _ in range(count):
+            is_foreign = random.random() < _FOREIGN
+            language = str(random.choice(_LANGUAGES)) if is_foreign else "en"
+            speech, speaker, words, near, others = (self._foreign if is_foreign else self._english)(
+                language, random
+            )
+            clip = self._material.staged(speech, random)
+            if random.random() < 0.04:
+                clip, words = self._material.noise(random), []
+            part = words[: -random.integers(1, 12)], words[random.integers(1, 3) :]
+            vocabularies = [
+                [words, *others[: random.integers(12)], *near[: random.choice([0, 0, 1, 3])]],
+                [*near[: random.choice([1, 1, 3])], *others[: random.integers(6)]],
+                [*others[: random.integers(1, 15)], part[random.integers(2)]],
+            ]
+            searches = [_search(own, language) for own in vocabularies]
+            hearing = searches[0].hear(whisper, searches[0].phrases.scorer.score([clip]))
+            found = [
+                one
+                for search in searches
+                for one in hearing._replace(search=search, speller=search.speller(whisper)).listed()
+            ]
+            found += [hearing.free()] if random.random() < _FREE else []
+            said, alike = " ".join(words), [" ".join(own) for own in near]
+            trials = [Trial(x, "command", truth(x, said, alike)) for x in found if x.text]
+            yield Clip(clip[:0], speaker, trials)
+
+    def _english(
+        self, _: str, random: Generator
+    ) -> tuple[Samples, str, Words, list[Words], list[Words]]:
+        speech, words, _phones, speaker = self._typed.stretch(int(random.choice(_SIZES)), random)
+        others = [
+            self._typed.stretch(int(random.choice(_SIZES)), random, 0).words for _ in range(14)
+        ]
+        near = [self._typed.near_miss(words, random) for _ in range(3)]
+        return speech, speaker, words, near, others
+
+    def _foreign(
+        self, language: str, random: Generator
+    ) -> tuple[Samples, str, Words, list[Words], list[Words]]:
+        items = self._abroad[language][:KEPT_FOR_THE_DECISION]
+        item, *rest = (items[number] for number in random.permutation(len(items)))
+        words, *others = ([*characters((normalise(x.text),))] for x in (item, *rest))
+        speech = [trimmed(clip)[: 12 * LIVE_RATE] for clip in readable([item.path])]
+        if not speech:
+            return self._foreign(language, random)
+        places = random.integers(len(words), size=3)
+        near = [
+            [*words[:n], str(random.choice(others[-1 - n % 5])), *words[n + 1 :]] for n in places
+        ]
+        return speech[0], item.path.stem, words, near, others
+
+
+def _search(vocabulary: list[Words], language: str) -> TextSearch:
+    texts = tuple(dict.fromkeys(" ".join(words) for words in vocabulary if words)) or ("hello",)
+    model = replace(starter(), lexicon={}, phrases=(), wake="", language=language)
+    return TextSearch(PhraseSearch(replace(model, foreign_phrases=texts)))

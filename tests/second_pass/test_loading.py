@@ -1,0 +1,116 @@
+"""Which second pass a model gets, and what happens when it cannot be had."""
+
+import shutil
+from dataclasses import replace
+from types import SimpleNamespace
+
+import huggingface_hub
+import psutil
+import pytest
+
+from benchmarks.common import starter
+from odessa_torch import OdessaError, load
+from odessa_torch.checkpoint import load_model
+from odessa_torch.config import load_recipe
+from odessa_torch.second_pass import loading
+from odessa_torch.second_pass.choice import second_pass_name
+from tests.helpers import DATA, ROOT
+
+TAKE = DATA / "test" / "play_music" / "1.flac"
+
+
+@pytest.fixture
+def offline(monkeypatch):
+    def refuse(*_, **__):
+        raise ConnectionError("the network is unreachable")
+
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", refuse)
+
+
+def warnings(run):
+    return [line for line in run.err.splitlines() if line.startswith("warning:")]
+
+
+def test_auto_is_for_the_starters_network_only(monkeypatch, model):
+    monkeypatch.delenv("ODESSA_SECOND_PASS")
+    other = load_model(ROOT / "tests" / "formats" / "3" / "attention.safetensors")
+    names = [second_pass_name(one) for one in (starter(), model, other)]
+    assert names == ["whisper-base", "whisper-base", "none"]
+    assert second_pass_name(starter(), closed=True) == "none"
+    assert {load_recipe(x).second_pass for x in ("textbook", "dtw", "fsdd", "an4")} == {"none"}
+
+
+def test_a_model_keeps_its_recipes_choice_and_the_flag_overrides_it(odessa, recipe, tmp_path):
+    config = recipe('phrases = ["stop the clock"]\nsecond_pass = "none"')
+    odessa("train", "--config", config, "--out", tmp_path / "m")
+    options = ("recognize", "--json", "--model", tmp_path / "m", TAKE)
+    (plain,), (asked,) = (
+        odessa(*options).json,
+        odessa(*options, "--second-pass", "whisper-tiny").json,
+    )
+    assert (plain["text"], plain["nearest"], plain["heard"]) == (None, "stop the clock", None)
+    assert (asked["text"], asked["heard"].count("music")) == (None, 1)
+
+
+def test_a_copy_needs_no_network(whisper, offline):
+    assert load("starter", second_pass="whisper-tiny").recognize(TAKE).text == "play music"
+
+
+@pytest.mark.parametrize("lack", ["network", "memory"])
+def test_auto_warns_once_and_goes_on(odessa, whisper, offline, monkeypatch, lack):
+    if lack == "network":
+        monkeypatch.setenv("ODESSA_SECOND_PASS", "nobody/nothing")
+    else:
+        monkeypatch.setattr(loading, "load_whisper", loading.load_whisper.__wrapped__)
+        monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e8))
+    run = odessa("listen", "--json", "--input", DATA / "session.flac")
+    (warning,) = warnings(run)
+    assert lack in warning
+    assert run.status == 0
+    assert (
+        run.json
+        == odessa(
+            "listen", "--json", "--input", DATA / "session.flac", "--second-pass", "none"
+        ).json
+    )
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("recognize", TAKE),
+        ("listen", "--input", TAKE),
+        ("evaluate", "--data", DATA / "test"),
+        ("train", "--config", "dtw"),
+        ("enroll",),
+        ("serve", "--port", 0),
+    ],
+    ids=lambda command: command[0],
+)
+def test_one_that_was_named_and_is_missing_is_an_error(odessa, offline, command):
+    run = odessa(*command, "--second-pass", "nobody/nothing")
+    assert run.status == 1
+    assert "nobody/nothing is not a folder, and could not be downloaded" in run.err
+
+
+def test_a_folder_serves_and_a_damaged_one_is_named(whisper, tmp_path):
+    source = loading._found("whisper-tiny")
+    shutil.copytree(source, tmp_path / "a", copy_function=lambda x, y: shutil.os.symlink(x, y))
+    model = replace(starter(), phrases=("odessa",))
+    assert second_pass_name(model, str(tmp_path / "a")) == str(tmp_path / "a")
+    assert load("starter", second_pass=tmp_path / "a").recognize(TAKE).text == "play music"
+    (tmp_path / "b").mkdir()
+    shutil.copy(source / "config.json", tmp_path / "b")
+    (tmp_path / "b" / "model.safetensors").write_bytes(b"cut off")
+    with pytest.raises(OdessaError, match="holds a Whisper model"):
+        load("starter", second_pass=tmp_path / "b")
+
+
+def test_a_download_is_announced_with_its_size(monkeypatch, caplog, tmp_path):
+    def download(repository, file, dry_run=False):
+        return SimpleNamespace(file_size=290e6) if dry_run else tmp_path / file
+
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
+    with caplog.at_level("INFO", "odessa"):
+        assert loading._found("somebody/something") == tmp_path
+    assert "somebody/something (290 MB)" in caplog.text
