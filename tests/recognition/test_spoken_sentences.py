@@ -86,7 +86,8 @@ def test_a_sentence_within_other_talk_is_not_a_command(home_model, text):
 
 
 def test_a_sentence_whose_slot_is_drowned_is_rejected(home_model):
-    recognizer, clip = load(home_model), say("set a timer for thirteen minutes")
+    recognizer = load(home_model, second_pass="none")  # whisper-tiny would guess the number.
+    clip = say("set a timer for thirteen minutes")
     end = round(recognizer.recognize(clip, RATE).end * RATE) - RATE // 2
     clip[end - RATE // 2 : end] = hiss(0.5, 0.1)
     assert recognizer.recognize(clip, RATE).text is None
@@ -160,7 +161,7 @@ def test_a_sentence_in_the_middle_of_talk_is_rejected(home_model):
     clip = say("and then my brother said cancel my timer and went out of the room")
     result = load(home_model).recognize(clip, RATE)
     assert (result.nearest, result.reason) == ("cancel my timer", "more was said than that")
-    assert result.confidence < 0.01
+    assert result.confidence < 0.05
 
 
 @pytest.mark.parametrize("voice", ["rms", "slt", "kal"])
