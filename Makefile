@@ -16,7 +16,7 @@ demo: $(VENV)/.installed
 	$(BIN)/python listen.py --model $(DEMO) --input data/session.flac
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 test-home-assistant: $(VENV)/.installed-dev $(HASS_VENV)/.installed
 	$(ISOLATED) $(BIN)/python -m pytest tests/home_assistant/against_a_real_one.py
