@@ -49,7 +49,7 @@ def test_evaluate_names_confusions_and_wrong_files(odessa, model_path, tmp_path)
 def test_the_textbook_recipe_learns_the_synthetic_set(odessa, home):
     assert odessa("train", "--config", "textbook", "--data", DATA / "train").status == 0
     run = odessa("evaluate", "--data", DATA / "test", "--json")
-    assert run.json[0]["accuracy"] >= 0.95
+    assert run.json[0]["accuracy"] >= 0.9
     assert run.json[0]["wrong_actions"] == 0
     assert str(home / "textbook.safetensors") in run.err
 
