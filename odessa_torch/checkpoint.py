@@ -32,7 +32,7 @@ from odessa_torch.hmm.graphs.units import ENTER, SILENCE, Units
 from odessa_torch.language.arpa import format_arpa, parse_arpa
 from odessa_torch.language.codes import ENGLISH
 from odessa_torch.language.sentences import Sentences
-from odessa_torch.model import AUTO, POLITE, DecodingSettings, Iteration, Model
+from odessa_torch.model import AUTO, EMBEDDING, POLITE, DecodingSettings, Iteration, Model
 
 FORMAT_VERSION = 4
 
@@ -113,6 +113,8 @@ def _take_apart(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
             tensors |= _prefixed(name, part.stored())
     if model.tying is not None:
         tensors["tying"] = torch.as_tensor(model.tying, dtype=torch.int32)
+    if model.embeddings is not None:
+        tensors["embeddings"] = model.embeddings.half()
     if model.sentences:
         table["sentences"] = model.sentences.to_table()
     if model.phones:
@@ -204,6 +206,9 @@ def _assemble(table: dict[str, Any], tensors: dict[str, Tensor]) -> Model:
         _require(isinstance(network, Network), "it lacks the network that it was taught with")
         tandem = _emissions(Gaussians, "tandem", tensors, BOTTLENECK)
         _require(tandem.size == emissions.size, "its tandem does not match its states")
+    if (embeddings := tensors.get("embeddings")) is not None:
+        is_sound = embeddings.shape == (emissions.size, EMBEDDING) and embeddings.isfinite().all()
+        _require(bool(is_sound), "its embeddings do not match its states")
     model = Model(
         features=description.features,
         units=units,
@@ -227,6 +232,7 @@ def _assemble(table: dict[str, Any], tensors: dict[str, Tensor]) -> Model:
         foreign_phrases=description.foreign_phrases,
         phones=phones,
         tandem=tandem,
+        embeddings=None if embeddings is None else embeddings.float(),
     )
     _check_vocabulary(model)
     return model

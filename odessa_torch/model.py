@@ -29,6 +29,8 @@ from odessa_torch.language.sentences import Sentences
 POLITE = ("please",)
 AUTO, NONE = "auto", "none"
 """What may stand in place of a second pass's name."""
+EMBEDDING = 256
+"""The size of a state's embedding."""
 
 # A network that half hears a sound in noise gives it many times its small prior, frame after frame.
 # So its states also pay for any doubt that there is speech at all, this many times over.
@@ -78,6 +80,7 @@ class Model:
     held_out_scores: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # of its takes
     phones: "Model | None" = None  # A taught model's helper. Its own phrases are typed.
     tandem: Gaussians | None = None  # its states again, over the helper's bottleneck features
+    embeddings: Tensor | None = None  # the same again, as the second pass's adapter hears them
     english: tuple[str, ...] = ()  # taught phrases that the helper knows when it hears them
     second_pass: str = AUTO
     language: str = ENGLISH

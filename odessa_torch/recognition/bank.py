@@ -1,6 +1,7 @@
 """Finding phrases in a clip: one Viterbi pass over all their graphs, with filler at the ends."""
 
 from collections.abc import Callable, Collection, Hashable, Sequence
+from functools import cached_property
 from math import asinh
 from typing import NamedTuple
 
@@ -42,6 +43,7 @@ _PAUSE_EDGE = 2
 class Wording(NamedTuple):
     text: str
     phones: Pronunciation  # on its best path, if the model is one of phones
+    embeddings: np.ndarray | None = None  # of its states in order, if the model has them
 
 
 class Hypothesis(NamedTuple):
@@ -150,11 +152,18 @@ class Bank:
 
     def _wording(self, number: int, states: np.ndarray, times: np.ndarray) -> Wording:
         if self.kind != SPELLING:
-            return Wording(self.texts[number], ())
+            return self._taught[number]
         units, states = self.model.units, states[times >= 0]
         rows, labels = self.graph.rows[states], self.graph.labels[states]
         said = units.owners[rows[units.beginnings(rows, labels) & (labels != NO_WORD)]]
         return Wording(self.texts[number], tuple(units.names[x].removeprefix(ONSET) for x in said))
+
+    @cached_property
+    def _taught(self) -> list[Wording]:
+        table, rows = self.model.embeddings, self.model.rows
+        return [
+            Wording(x, (), None if table is None else table[rows(x)].numpy()) for x in self.texts
+        ]
 
     def _viterbi(self, frames: FrameScores) -> _Viterbi:
         """A word has no place for a pause, so a clip is also tried without its pauses."""

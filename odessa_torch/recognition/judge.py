@@ -17,7 +17,7 @@ from odessa_torch.recognition.bank import Hypothesis
 from odessa_torch.recognition.decision import LONGER, NEAR_MISS, OTHER_SPEECH, RIVAL, Role, Verdict
 from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.recognition.politeness import Politeness
-from odessa_torch.recognition.rescoring import rescore, window
+from odessa_torch.recognition.rescoring import can_rescore, rescore, window
 from odessa_torch.recognition.result import NO_AREA, Result
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.text_search import TextSearch
@@ -27,7 +27,7 @@ from odessa_torch.second_pass.loading import SecondPass
 from odessa_torch.second_pass.whisper import Whisper
 
 SENSITIVITY = 0.5
-IN_DOUBT = {"command": (-8.0, 5.0), "wake": (-7.5, 5.0)}
+IN_DOUBT = {"command": (-8.0, 5.0), "wake": (-5.0, 5.0)}
 """Between these log odds, the second pass is asked."""
 
 _SENSITIVITY_RANGE = 5.0  # in log odds
@@ -193,8 +193,8 @@ class Judge:
         best, is_corrected = found[0], self._offset(found[0].text) is not None
         is_sure = proposal.log_odds > IN_DOUBT[self._role(best)][1]
         here = [one for one in found if one.first < best.end and best.first < one.end]
-        is_spelt = any(one.wordings[0].phones for one in here)
-        if (is_sure and not is_corrected) or not is_spelt or not (whisper := self._whisper()):
+        is_wanted = (is_corrected or not is_sure) and any(map(can_rescore, here))
+        if not (is_wanted and (whisper := self._whisper())):
             return proposal.opinions
         model = self.search.model
         language = ENGLISH if model.is_foreign else model.language  # as the HMMs have it

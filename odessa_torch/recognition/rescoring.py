@@ -13,22 +13,33 @@ from odessa_torch.features import FRAME_RATE
 from odessa_torch.language.lexicon import Pronunciation
 from odessa_torch.recognition.bank import Hypothesis, Wording
 from odessa_torch.recognition.evidence import Evidence
+from odessa_torch.recognition.frame_scores import TANDEM
 from odessa_torch.second_pass.adapter import PHONES
 from odessa_torch.second_pass.decoder import Decoder, TextScore
 from odessa_torch.second_pass.whisper import Whisper
 
-TEXT = "text"
+TEXT, EMBEDDING = "text", "embedding"
 
 _BEFORE, _AFTER = 60, 35  # frames around the hypotheses that are heard with them
 _STEP = 2  # frames in a step of the encoder
 _SLACK = 3  # steps by which the two passes may differ on where a phrase lies
 _SYLLABLE = 12  # steps
+_UNLIKE = 0.3  # the usual cosine between a state and another word's sound
 
 
 def window(clip: Samples, first: int, end: int) -> tuple[Samples, int]:
     """These frames of a clip of 16 kHz with a margin, and the frame where that begins."""
     hop, first = LIVE_RATE // FRAME_RATE, max(first - _BEFORE, 0)
     return clip[first * hop : (end + _AFTER) * hop], first
+
+
+def is_spelt(hypothesis: Hypothesis) -> bool:
+    return bool(hypothesis.wordings[0].phones)
+
+
+def can_rescore(hypothesis: Hypothesis) -> bool:
+    """One that is not spelt also needs the adapter."""
+    return is_spelt(hypothesis) or TANDEM in hypothesis.evidence
 
 
 @torch.inference_mode()
@@ -39,11 +50,14 @@ def rescore(
 
     Whisper would not think of a rare name, so each text is also scored with itself as a hint.
     """
+    if not (whisper.adapter or any(map(is_spelt, hypotheses))):
+        return [*hypotheses]
     audio, first = window(clip, min(x.first for x in hypotheses), max(x.end for x in hypotheses))
     decoder = Decoder(whisper, audio, language)
-    texts = [(x.text, "") for one in hypotheses for x in _spelt([*one.wordings, *one.rivals])]
-    hinted = [(one.text, one.text) for one in hypotheses if _spelt(one.wordings)]
-    scores, found = decoder.scores(dict.fromkeys(texts + hinted)), []
+    spelt = [*filter(is_spelt, hypotheses)]
+    texts = [(x.text, "") for one in spelt for x in _spelt([*one.wordings, *one.rivals])]
+    texts += [(one.text, one.text) for one in spelt]
+    scores, found = decoder.scores(dict.fromkeys(texts)) if texts else {}, []
     for one in hypotheses:
         evidence, own, rivals = dict(one.evidence), _spelt(one.wordings), _spelt(one.rivals)
         if own:
@@ -53,13 +67,15 @@ def rescore(
             evidence |= text_evidence(whisper, *groups)
             prompted = (scores[x.text, x.text] for x in own if (x.text, x.text) in scores)
             evidence |= _fit(f"hinted {TEXT}", max(prompted, key=lambda score: score.total))
-        if own and decoder.phones is not None:
+        _, phones, embeddings = decoder.encoded
+        if phones is not None and embeddings is not None and can_rescore(one):
             low = max((one.first - first) // _STEP - _SLACK, 0)
             span = slice(low, (one.end - first) // _STEP + _SLACK)
             ways = (
                 [x.phones for x in group if {*x.phones} <= {*PHONES}] for group in (own, rivals)
             )
-            evidence |= _phone_evidence(decoder.phones[0].cpu(), span, *ways)
+            evidence |= _phone_evidence(phones[0].cpu(), span, *ways)
+            evidence |= _embedding_evidence(embeddings[0, span].cpu(), one)
         found.append(one._replace(evidence=evidence))
     return found
 
@@ -101,10 +117,14 @@ def _phone_evidence(
     rivals: Sequence[Pronunciation],
 ) -> Evidence:
     """`phones` is (steps, PHONES), of which the hypothesis takes up `span`."""
-    within = phones[span]
+    within, counts = phones[span], 1 - phones[:, 0].exp()
+    around = {
+        "phones before": asinh(counts[: span.start].sum()),
+        "phones after": asinh(counts[span.stop :].sum()),
+    }
     scores = _likelihoods(within, own)
     if not (usable := [score for score in scores if score > -np.inf]):
-        return {}
+        return {} if own else around
     way, best = own[int(np.argmax(scores))], within.amax(1)
     steps = forced_align(within[None], torch.tensor([[*map(PHONES.index, way)]]))[1][0] - best
     syllables = steps.unfold(0, min(_SYLLABLE, len(steps)), 1).sum(1)
@@ -115,13 +135,11 @@ def _phone_evidence(
         "phones gap, worst syllable": float(syllables.min()),
         "phones, whole window": max(_likelihoods(phones, own)),
         "phones' certainty": float(best.sum()) / len(way) * 5,
-        "phones before": float((1 - phones[: span.start, 0].exp()).sum()),
-        "phones after": float((1 - phones[span.stop :, 0].exp()).sum()),
-        "phones within": float((1 - within[:, 0].exp()).sum()) - len(way),
+        "phones within": float(counts[span].sum()) - len(way),
     }
     if rivals:
         values["phones lead"] = max(usable) - max(*_likelihoods(within, rivals), -200.0)
-    return {name: asinh(x) for name, x in values.items()}
+    return around | {name: asinh(x) for name, x in values.items()}
 
 
 def _likelihoods(phones: Tensor, ways: Sequence[Pronunciation]) -> list[float]:
@@ -136,3 +154,38 @@ def _likelihoods(phones: Tensor, ways: Sequence[Pronunciation]) -> list[float]:
         reduction="none",
     )
     return (-losses).tolist()
+
+
+def _embedding_evidence(embeddings: Tensor, hypothesis: Hypothesis) -> Evidence:
+    """How like the takes these steps are, state by state. `embeddings` is (steps, EMBEDDING)."""
+    frames = embeddings.repeat_interleave(_STEP, 0)
+    if not (found := _aligned(frames, hypothesis.wordings[0].embeddings)):
+        return {}
+    total, by_state, unexplained = found
+    phones, syllables = (by_state.unfold(0, min(n, len(by_state)), 1).mean(1) for n in (3, 9))
+    values: dict[str, Tensor | float] = {
+        EMBEDDING: by_state.mean(),
+        f"{EMBEDDING}, worst phone": phones.min(),
+        f"{EMBEDDING}, worst syllable": syllables.min(),
+        f"{EMBEDDING}, first phone": phones[0],
+        f"{EMBEDDING}, last phone": phones[-1],
+        f"{EMBEDDING}, total": total / len(frames),
+        f"{EMBEDDING}, unexplained": unexplained,
+    }
+    if rivals := [*filter(None, (_aligned(frames, x.embeddings) for x in hypothesis.rivals))]:
+        values[f"{EMBEDDING} lead"] = asinh(total - max(rival[0] for rival in rivals))
+    return {name: float(x) for name, x in values.items()}
+
+
+def _aligned(frames: Tensor, states: np.ndarray | None) -> tuple[float, Tensor, float] | None:
+    """The best path through `states` in order, where a blank takes the frames that fit none.
+
+    Gives its total, each state's mean cosine, and the share of blanks between its ends.
+    """
+    if states is None or len(states) > len(frames):
+        return None
+    scores = torch.nn.functional.pad(frames @ torch.from_numpy(states).T - _UNLIKE, (1, 0))
+    (path,), (steps,) = forced_align(scores[None], torch.arange(1, len(states) + 1)[None])
+    by_state = (path.bincount(steps) / path.bincount())[1:] + _UNLIKE
+    spoken = path.nonzero()[:, 0]
+    return float(steps.sum()), by_state, 1 - len(spoken) / float(spoken[-1] - spoken[0] + 1)

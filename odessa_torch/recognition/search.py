@@ -124,8 +124,9 @@ class PhraseSearch:
         if spelt.rivals:
             spelt.evidence["confusable lead"] = spelt.evidence.pop(f"{SPELLING} lead")
         nearer, further = sorted((hypothesis, spelt), key=lambda one: one.lead)
+        own = hypothesis.wordings[0]._replace(phones=spelt.wordings[0].phones)
         return hypothesis._replace(
-            wordings=spelt.wordings + hypothesis.wordings[1:],
+            wordings=[own, *hypothesis.wordings[1:]],
             rivals=nearer.rivals + further.rivals,
             evidence=spelt.evidence | hypothesis.evidence,
         )

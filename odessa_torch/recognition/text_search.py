@@ -13,6 +13,7 @@ from odessa_torch.features import FRAME_RATE
 from odessa_torch.language.numbers import number_words
 from odessa_torch.language.sentences.tokens import UNSPACED
 from odessa_torch.recognition.bank import Hypothesis, Wording
+from odessa_torch.recognition.evidence import Evidence
 from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.recognition.rescoring import text_evidence, window
 from odessa_torch.recognition.search import PhraseSearch
@@ -42,8 +43,12 @@ class TextSearch:
     @torch.inference_mode()
     def hear(self, whisper: Whisper, clip: FrameScores) -> "Hearing":
         audio, _ = window(clip.wideband(), *clip.spoken)
-        decoder = Decoder(whisper, audio, self.model.language, is_adapted=not self.model.is_foreign)
-        return Hearing(self, self.speller(whisper), decoder, *clip.spoken)
+        decoder = Decoder(whisper, audio, self.model.language, self.model.is_foreign)
+        (first, end), quiet = clip.spoken, clip.levels.quantile(0.1) - clip.levels.quantile(0.95)
+        conditions = {"seconds": log((end - first) / FRAME_RATE), "quiet": max(float(quiet), -50)}
+        if (phones := decoder.encoded.phones) is not None:
+            conditions["phones heard"] = log(1 + float((1 - phones[..., 0].exp()).sum()))
+        return Hearing(self, self.speller(whisper), decoder, first, end, conditions)
 
     def speller(self, whisper: Whisper) -> Speller | None:
         if (model := self.model).is_foreign and self._speller is None:
@@ -73,6 +78,7 @@ class Hearing(NamedTuple):
     decoder: Decoder
     first: int
     end: int
+    conditions: Evidence
 
     @torch.inference_mode()
     def listed(self) -> list[Hypothesis]:
@@ -95,7 +101,7 @@ class Hearing(NamedTuple):
         self, text: str, score: TextScore, rivals: Sequence[tuple[str, TextScore]]
     ) -> Hypothesis:
         evidence = text_evidence(self.decoder.whisper, [score], [other for _, other in rivals])
-        evidence["seconds"] = log((self.end - self.first) / FRAME_RATE)
-        lead = score.total - rivals[0][1].total if rivals else float("inf")
+        evidence |= self.conditions | {"letters": log(1 + len(text))}
+        lead = min((score.total - other.total for _, other in rivals), default=float("inf"))
         wordings = [Wording(text, ())], [Wording(other, ()) for other, _ in rivals]
         return Hypothesis(*wordings, self.first, self.end, score.total, lead, evidence)

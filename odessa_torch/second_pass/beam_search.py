@@ -22,6 +22,7 @@ from odessa_torch.second_pass.spellings import spellings
 from odessa_torch.second_pass.tokens import WordPieces
 
 _WIDTH, _BEAM = 8, 9.0  # texts under way, and how far they may lie behind the best finished one
+_REWARD = 1.5  # for each piece, or a short text would win wherever Whisper is unsure of a long one
 _MOST_WAYS, _REMEMBERED = 16, 4_096
 _BEFORE_A_PHRASE, _AFTER_A_PHRASE = frozenset({-1}), frozenset({-2})
 
@@ -114,6 +115,10 @@ class _Text(NamedTuple):
     steps: tuple[tuple[float, float], ...] = ()  # each piece's log probability, and its gap
     total: float = 0.0
 
+    @property
+    def rank(self) -> float:
+        return self.total + _REWARD * len(self.steps)
+
     def then(self, piece: int, share: float, best: float) -> "_Text":
         value = log(min(share, 1.0) + 1e-30)
         steps = (*self.steps, (value, min(value - log(best), 0.0)))
@@ -133,17 +138,21 @@ def beam_search(decoder: Decoder, speller: Speller) -> list[tuple[Words, TextSco
                 ended = text.then(tokens.full_stop, float(pools[tokens.full_stop]), best)
                 finished.append(ended._replace(cursors=finals))
             longer += _longer(text, shares, best, speller, tokens)
-        lowest, alive = max((text.total for text in finished), default=-np.inf) - _BEAM, []
+        lowest, alive = max((text.rank for text in finished), default=-np.inf) - _BEAM, []
         for text in sorted(longer, key=lambda text: -text.total):
             # Of two ways to split the same letters, only the likelier goes on.
             is_blank = text.pieces[-1] in tokens.by_letters[b""]
             key = text.letters + b" " * is_blank
-            if len(alive) < _WIDTH and text.total > max(lowest, reached.get(key, -np.inf)):
+            if (
+                len(alive) < _WIDTH
+                and text.rank > lowest
+                and text.total > reached.get(key, -np.inf)
+            ):
                 reached[key] = text.total
                 alive.append(text)
         if not alive:
             break
-    return [*_closed(decoder, nlargest(_WIDTH, finished, key=lambda text: text.total))]
+    return [*_closed(decoder, nlargest(_WIDTH, finished, key=lambda text: text.rank))]
 
 
 def _longer(

@@ -2,6 +2,8 @@
 
 import os
 
+import torch
+
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import log
 from odessa_torch.migration import is_starter
@@ -24,6 +26,12 @@ def second_pass_name(model: Model, wanted: str = AUTO, closed: bool = False) -> 
     is_wanted = model.is_foreign or (is_starter(model.phones or model) and not closed)
     usual = os.environ.get("ODESSA_SECOND_PASS", AUTO) or AUTO
     return NONE if not is_wanted else DEFAULT if usual == AUTO else usual
+
+
+def check_name(name: str | None, device: torch.device) -> None:
+    """A model that the user named and that cannot be loaded is an error before any work."""
+    if name and name not in (AUTO, NONE):
+        SecondPass(name, device)
 
 
 def open_second_pass(model: Model, wanted: str = AUTO, closed: bool = False) -> SecondPass | None:

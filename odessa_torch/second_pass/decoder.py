@@ -11,14 +11,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from odessa_torch.audio.types import Samples
+from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.language.codes import is_english
 from odessa_torch.second_pass.spellings import spellings
 from odessa_torch.second_pass.whisper import Whisper
 
 Pieces = tuple[int, ...]
 
-_PIECES_A_STEP = 0.25  # the most that speech holds, in any script
+_PIECES_A_SECOND = 12.5  # the most that speech holds, in any script
 _MOST_PIECES = 200  # With a hint as long, the decoder's 448 positions are nearly full.
 _ECHO = 3  # pieces
 
@@ -38,15 +38,16 @@ class TextScore(NamedTuple):
 
 
 class Decoder:
-    """For one clip of 16 kHz. `phones` is what the adapter hears in it, if there is one."""
+    """For one clip of 16 kHz."""
 
     def __init__(
-        self, whisper: Whisper, clip: Samples, language: str, is_adapted: bool = True
+        self, whisper: Whisper, clip: Samples, language: str, is_foreign: bool = False
     ) -> None:
         self.whisper, self._language = whisper, language
-        self._states, self.phones = whisper.encode(whisper.spectra([clip]), is_adapted)
+        self.encoded = whisper.hear(clip, is_foreign)
+        self._states = self.encoded.states
         self.opening = tuple(whisper.tokens.opening(language))
-        self.most_pieces = min(round(_PIECES_A_STEP * self._states.shape[1]) + 2, _MOST_PIECES)
+        self.most_pieces = min(round(_PIECES_A_SECOND * len(clip) / LIVE_RATE) + 2, _MOST_PIECES)
         self._places: dict[Pieces, list[int]] = {(): []}  # of each of its pieces, in the cache
         self._outputs = self._states.new_zeros(0, self._states.shape[2])
         self._cache: Any = None
@@ -127,7 +128,7 @@ def _echo(pools: list[int], full_stop: int) -> int | None:
     People repeat words too. So all must come twice, or the first few come again after a full stop.
     """
     for start in range(2, len(pools) - 1):
-        size = min(_ECHO, start - 1) if pools[start - 1] == full_stop else start
+        size = min(_ECHO, start) if pools[start - 1] == full_stop else start
         if pools[start:] == pools[:size]:
             return start
     return None
@@ -135,4 +136,4 @@ def _echo(pools: list[int], full_stop: int) -> int | None:
 
 @torch.inference_mode()
 def transcript(whisper: Whisper, clip: Samples, language: str) -> str:
-    return Decoder(whisper, clip, language, is_english(language)).read()[0]
+    return Decoder(whisper, clip, language, not is_english(language)).read()[0]

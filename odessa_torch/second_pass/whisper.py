@@ -14,11 +14,13 @@ from odessa_torch.second_pass.adapter import Adapter
 from odessa_torch.second_pass.tokens import WordPieces
 
 LONGEST = 30 * LIVE_RATE  # samples that it can hear at once
+_SHORTEST = 5 * LIVE_RATE
 
 
 class Encoded(NamedTuple):
     states: Tensor  # (batch, steps, width), with a step every 20 ms
-    phones: Tensor | None  # (batch, steps, PHONES), as log probabilities
+    phones: Tensor | None = None  # (batch, steps, PHONES), as log probabilities
+    embeddings: Tensor | None = None  # (batch, steps, EMBEDDING), of length 1
 
 
 class Whisper:
@@ -29,35 +31,42 @@ class Whisper:
     ) -> None:
         self.model, self.adapter, self._extractor = model.requires_grad_(False), adapter, extractor
         self.tokens = WordPieces(tokenizer, model.generation_config, model.config.vocab_size)
+        # Stored by columns, the largest matrix multiplies a few rows thrice as fast.
+        weight = model.get_output_embeddings().weight
+        weight.data = weight.T.contiguous().T
 
-    def spectra(self, clips: Sequence[Samples]) -> Tensor:
-        """Clips of one length, at any level."""
+    def hear(self, clip: Samples, is_foreign: bool = False) -> Encoded:
+        """Unless it is wholly adapted, Whisper loses its way in a short window."""
+        least = 0 if self.adapter and not is_foreign else _SHORTEST
+        return self.encode(self.spectra([clip], least), is_foreign)
+
+    def spectra(self, clips: Sequence[Samples], least: int = 0) -> Tensor:
+        """Clips of one length, at any level. Silence fills them up to `least` samples."""
         centred = (clip[:LONGEST] - clip.mean() for clip in clips)
         audio = [clip * (0.5 / (np.abs(clip).max() + 1e-9)) for clip in centred]
+        audio = [np.pad(clip, (0, max(least - len(clip), 0))) for clip in audio]
         return self._extractor(
             audio, sampling_rate=LIVE_RATE, padding="longest", return_tensors="pt"
         ).input_features.to(self.model.device, self.model.dtype)
 
-    def encode(self, spectra: Tensor, is_adapted: bool = True) -> Encoded:
-        adapter = self.adapter if is_adapted else None
-        encoder = self.model.get_encoder() if adapter is self.adapter else self._stock_encoder
+    def encode(self, spectra: Tensor, is_foreign: bool = False) -> Encoded:
+        adapter = self.adapter
+        encoder = self._half_adapted if adapter and is_foreign else self.model.get_encoder()
         hidden = gelu(encoder.conv2(gelu(encoder.conv1(spectra)))).mT
         layers = [hidden + encoder.embed_positions.weight[: hidden.shape[1]]]
         for layer in encoder.layers:
             layers.append(layer(layers[-1], None))
         states = encoder.layer_norm(layers[-1])
-        return Encoded(states, adapter([*layers[:-1], states]) if adapter else None)
+        return Encoded(states, *(adapter([*layers[:-1], states]) if adapter else ()))
 
     def probabilities(self, hidden: Tensor) -> Tensor:
         """The decoder's outputs (count, width) to (count, tokens). See `WordPieces.contested`."""
-        weights = self.model.get_output_embeddings().weight
-        logits = (weights @ hidden.T.contiguous()).T  # thrice as fast as linear
-        return self.tokens.contested(logits.float())
+        return self.tokens.contested(self.model.get_output_embeddings()(hidden).float())
 
     @cached_property
-    def _stock_encoder(self) -> Any:
-        """The adapter learned mostly from English, and other languages do better without it."""
+    def _half_adapted(self) -> Any:
+        """The adapter learned mostly from English. Other languages do best with half of it."""
         assert self.adapter is not None
         encoder = deepcopy(self.model.get_encoder())
-        self.adapter.merge(encoder, -1)
+        self.adapter.merge(encoder, -0.5)
         return encoder

@@ -25,15 +25,20 @@ from odessa_torch.language.lexicon import Lexicon, missing_words
 from odessa_torch.language.ngram import NGrams
 from odessa_torch.language.sentences import Sentences, read_sentences
 from odessa_torch.migration import is_starter
-from odessa_torch.model import AUTO, NONE, POLITE, Model
+from odessa_torch.model import POLITE, Model
 from odessa_torch.recognition.judge import Judge
 from odessa_torch.recognition.search import PhraseSearch
-from odessa_torch.second_pass.choice import check_needs, open_second_pass, second_pass_name
-from odessa_torch.second_pass.loading import SecondPass
+from odessa_torch.second_pass.choice import (
+    check_name,
+    check_needs,
+    open_second_pass,
+    second_pass_name,
+)
 from odessa_torch.training import labels
 from odessa_torch.training.decision import corrections
 from odessa_torch.training.decision.advice import advice
 from odessa_torch.training.decision.corrections import Correction
+from odessa_torch.training.decision.embeddings import state_embeddings
 from odessa_torch.training.decision.folds import Folds
 from odessa_torch.training.decision.trials import (
     held_out_scores,
@@ -89,8 +94,7 @@ def train_model(
         sentences = read_sentences(recipe.sentences, recipe.language.code or None)
     if sentences and not recipe.wakes:
         recipe = recipe.waking_on((recipe.data and stated_wakes(recipe.data)) or [DEFAULT_WAKE])
-    if recipe.second_pass not in (AUTO, NONE):
-        SecondPass(recipe.second_pass, device)  # A wrong name is an error before the work.
+    check_name(recipe.second_pass, device)
     if recipe.data or not (recipe.phrases or sentences or recipe.base):
         run = _Run(recipe, sentences, device, on_progress)
         model = run.train(earlier and earlier.to(device), workspace)
@@ -327,6 +331,10 @@ class _Run:
         if self.helper and model.tandem:
             self.helper = self.helper.with_words(labels.words_of(model.phrases))
             model = replace(model, english=in_english(folds, self.helper))
+            second_pass = open_second_pass(replace(model, second_pass=recipe.second_pass))
+            if second_pass and (whisper := second_pass.whisper()) and whisper.adapter:
+                embeddings = state_embeddings(model, examples, reader, whisper)
+                model = replace(model, embeddings=embeddings)
         return self._finished(model)
 
     def _finished(self, model: Model) -> Model:

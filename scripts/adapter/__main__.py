@@ -8,6 +8,7 @@ gets the result, adapter.safetensors.
 
 import sys
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +24,13 @@ from odessa_torch.corpus.reading import read_corpus
 from odessa_torch.second_pass.adapter import PHONES, Adapter
 from odessa_torch.second_pass.whisper import Whisper
 from scripts.adapter.examples import Example, Examples
+from scripts.adapter.whitening import fit_whitening
 
 _NAME = "openai/whisper-base"
 _STEPS, _WARM_UP, _COOL_DOWN = 2_400, 80, 1_800
 _RATE = 1e-3
 _SAVE_EVERY = 50
+_WHITENING = 60  # batches
 
 
 def losses(whisper: Whisper, batch: Sequence[Example]) -> tuple[Tensor, Tensor]:
@@ -86,7 +89,8 @@ def train(speech: Path, folder: Path) -> None:
     aligned = AlignedSpeech(
         read_corpus(speech / "train.csv"), speech / "train", speech / "extra.dic"
     )
-    batches = Examples(aligned, whisper.tokens.languages).batches(np.random.default_rng(done))
+    examples = Examples(aligned, whisper.tokens.languages)
+    batches = examples.batches(np.random.default_rng(done))
     recent = []
     for step in range(done + 1, _STEPS + 1):
         rate = _RATE * min(step / _WARM_UP, 1, (_STEPS + 1 - step) / _COOL_DOWN)
@@ -100,10 +104,12 @@ def train(speech: Path, folder: Path) -> None:
         if step % _SAVE_EVERY == 0:
             torch.save((step, adapter.state_dict(), optimiser.state_dict()), folder / "saving")
             (folder / "saving").replace(state)
-            halves = {name: value.half() for name, value in adapter.state_dict().items()}
-            safetensors.torch.save_file(halves, folder / "adapter.safetensors")
             print(step, "losses of pieces and of phones:", np.nanmean(recent, 0), flush=True)
             recent.clear()
+    with half_precision(model.device):
+        fit_whitening(whisper, islice(examples.batches(np.random.default_rng(0)), _WHITENING))
+    halves = {name: value.half() for name, value in adapter.state_dict().items()}
+    safetensors.torch.save_file(halves, folder / "adapter.safetensors")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from odessa_torch.common.devices import fastest_dtype
 from odessa_torch.common.files import write_atomically
 from odessa_torch.recognition.decision import Decision
 from odessa_torch.recognition.judge import IN_DOUBT
-from odessa_torch.recognition.rescoring import rescore
+from odessa_torch.recognition.rescoring import can_rescore, rescore
 from odessa_torch.second_pass.choice import DEFAULT
 from odessa_torch.second_pass.loading import SecondPass
 from odessa_torch.second_pass.whisper import Whisper
@@ -27,7 +27,7 @@ from scripts.decision.trials import Clip, Material
 from scripts.decision.typed import TypedTrials
 
 _JOBS = {"commands": 22, "drowned": 2, "orders": 4, "wakes": 12, "household": 100}
-_SIZES = {DEFAULT: 1.0, "whisper-tiny": 0.15, "whisper-small": 0.03}  # shares of the clips
+_SIZES = {DEFAULT: 1.0, "whisper-tiny": 0.15, "whisper-small": 0.02}  # shares of the clips
 _TEXT_JOBS, _TEXTS = {DEFAULT: 16, "whisper-tiny": 4, "whisper-small": 1}, 50
 _BEYOND_DOUBT = 0.1  # A corrected phrase, or a runner-up, gets the second pass there too.
 _SAME_PLACE = 15  # frames
@@ -46,7 +46,9 @@ class Collector:
     def second_pass(self, first: Decision) -> list[Row]:
         """The trials that the `first` decision leaves in doubt again, and the searches of text."""
         jobs: dict[Path, Callable[[], list[Row]]] = {
-            path.with_suffix(".rescored"): partial(_rescored, path, first) for path in self._paths
+            path.with_suffix(f".{name}"): partial(_rescored, path, first, name)
+            for name in _SIZES
+            for path in self._paths
         }
         for name, count in _TEXT_JOBS.items():
             paths = (self._material.folder / f"{name}-{n}.texts" for n in range(count))
@@ -78,22 +80,23 @@ def _rows(path: Path, clips: list[Clip]) -> Iterator[list[Row]]:
         yield [Row((path.stem, number, n), clip.speaker, x) for n, x in enumerate(clip.trials)]
 
 
-def _rescored(path: Path, first: Decision) -> list[Row]:
+def _rescored(path: Path, first: Decision, name: str) -> list[Row]:
     clips, random, found = pickle.loads(path.read_bytes()), _random(path), []
     for clip, rows in zip(clips, _rows(path, clips), strict=True):
         places = defaultdict[tuple[int, int], list[Row]](list)
         is_chosen = random.random() < _BEYOND_DOUBT
         for row, odds in zip(rows, log_odds(first, rows), strict=True):
             (low, high), one = IN_DOUBT[row.trial.role], row.trial.hypothesis
-            if one.wordings[0].phones and (low < odds < high or (is_chosen and odds > 2 * low)):
+            if can_rescore(one) and (low < odds < high or (is_chosen and odds > 2 * low)):
                 span = one.first, one.end
                 near = (x for x in places if np.abs(np.subtract(x, span)).max() < _SAME_PLACE)
                 places[next(near, span)].append(row)
-        for name in [name for name, share in _SIZES.items() if random.random() < share]:
+        if random.random() < _SIZES[name]:
             for own in places.values():
                 audio, given = clip.audio.astype(np.float32), [x.trial.hypothesis for x in own]
                 for row, one in zip(own, rescore(_whisper(name), audio, given, "en"), strict=True):
-                    found.append(Row(*row[:2], row.trial._replace(hypothesis=one), name))
+                    if one.evidence != row.evidence:
+                        found.append(Row(*row[:2], row.trial._replace(hypothesis=one), name))
     return found
 
 

@@ -23,7 +23,7 @@ from odessa_torch.recognition.decision import (
 from odessa_torch.recognition.evidence import Evidence
 from odessa_torch.recognition.frame_scores import TANDEM
 from odessa_torch.recognition.judge import IN_DOUBT
-from odessa_torch.recognition.rescoring import TEXT
+from odessa_torch.recognition.rescoring import EMBEDDING, TEXT
 from odessa_torch.second_pass.choice import DEFAULT
 from scripts.decision.trials import SAID, Trial
 
@@ -67,6 +67,9 @@ def fit(rows: Sequence[Row]) -> Decision:
     evidence = [dict(row.evidence) for row in rows]
     for own in evidence[::4]:  # Stored models of earlier formats lack it.
         own.pop(HELD_OUT[-1], None)
+    for own in evidence[::5]:  # So do those that were taught without the adapter.
+        for name in [name for name in own if name.startswith(EMBEDDING)]:
+            del own[name]
     inputs = blank.inputs(evidence, [row.trial.role for row in rows])
     truths = [(SAID, *ALTERNATIVES).index(row.trial.truth) for row in rows]
     data = torch.from_numpy(inputs), torch.tensor(truths), _weights(rows)

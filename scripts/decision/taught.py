@@ -272,13 +272,13 @@ def _models(takes: dict[str, list[Samples]], random: Generator) -> Iterator[Mode
             items[-1].path.write_bytes(wav_bytes(clip, LIVE_RATE))
 
         def trained(name: str) -> Model:
-            recipe = replace(load_recipe(name), phrases=(*takes,), wake="", second_pass="none")
+            recipe = replace(load_recipe(name), phrases=(*takes,), wake="")
             return train(recipe, items)
 
         yield (model := trained("words"))
         if (draw := random.random()) < 0.35:
             yield trained("textbook")
         elif draw < 0.6:  # as a model of format 1 is
-            yield replace(model, tandem=None, english=(), held_out_scores={})
+            yield replace(model, tandem=None, embeddings=None, english=(), held_out_scores={})
         if random.random() < 0.4:
             yield trained("dtw")

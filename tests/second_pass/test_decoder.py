@@ -9,6 +9,7 @@ import safetensors.torch
 import torch
 import transformers
 
+from benchmarks.strangers.typed import trimmed
 from benchmarks.voices import speak
 from odessa_torch.common.spelling import normalise
 from odessa_torch.language.sentences.tokens import characters
@@ -38,7 +39,7 @@ def test_on_a_whole_window_the_encoder_is_the_librarys(whisper):
 
 def test_a_tree_of_texts_scores_as_each_does_alone(whisper):
     clip, tokens = take("turn on the lights"), whisper.tokens
-    decoder, states = Decoder(whisper, clip, "en"), whisper.encode(whisper.spectra([clip])).states
+    decoder, states = Decoder(whisper, clip, "en"), whisper.hear(clip).states
     texts = ["turn on the lights", "turn off the lights", "play music", "turn on"]
     rows = [(*decoder.opening, *tokens.sentence(text)[:-1]) for text in texts]
     ours = torch.cat([decoder.after(rows[:2]), decoder.after(rows[2:])])
@@ -170,7 +171,18 @@ def test_a_merged_adapter_computes_what_it_did_in_training(whisper):
     assert outputs[0].phones.shape[2] == len(PHONES)
     stock = whisper.encode(spectra).states
     assert not torch.allclose(outputs[0].states, stock, atol=0.1)
-    torch.testing.assert_close(own.encode(spectra, False).states, stock, atol=0.01, rtol=0.01)
+    foreign = own.encode(spectra, is_foreign=True).states
+    own.adapter.merge(own.model.get_encoder(), -1)
+    torch.testing.assert_close(own.encode(spectra).states, stock, atol=0.01, rtol=0.01)
+    own.adapter.merge(own.model.get_encoder(), 0.5)
+    torch.testing.assert_close(own.encode(spectra).states, foreign, atol=0.01, rtol=0.01)
+
+
+@needs("flite")
+def test_a_word_with_no_silence_around_it_is_read_once(whisper):
+    for word in ("seven", "kitchen", "window"):
+        clip = trimmed(speak(word, "rms"))
+        assert normalise(transcript(whisper, clip, "en")) in (word, "7")
 
 
 def test_the_shipped_adapter_fits_whisper_base():
