@@ -46,8 +46,9 @@ class Verdict(NamedTuple):
 
     @property
     def doubt(self) -> str:
-        """The likeliest alternative."""
-        return min(self.against, key=self.against.__getitem__)
+        """The likeliest alternative. A rival means little where neither may have been said."""
+        doubt = min(self.against, key=self.against.__getitem__)
+        return OTHER_SPEECH if doubt == RIVAL and self.against[OTHER_SPEECH] < 0 else doubt
 
     def moved(self, alternative: str, log_odds: float) -> "Verdict":
         return Verdict(self.against | {alternative: self.against[alternative] + log_odds})

@@ -1,13 +1,17 @@
 """Trials of the second pass's own search: in other languages, and in English treated as one."""
 
+import csv
 from collections.abc import Iterator
 from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
 
 from numpy.random import Generator
 
-from benchmarks.common import starter
+from benchmarks.common import corpus, starter
 from benchmarks.conditions import readable
 from benchmarks.strangers import parts
+from benchmarks.strangers.enrolled import speech_of
 from benchmarks.strangers.typed import trimmed
 from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.common.spelling import normalise
@@ -29,7 +33,7 @@ _LANGUAGES = (
     "zh-CN",
     "zh-TW",
 )  # Whisper hardly knows the rest.
-_FOREIGN, _FREE = 0.4, 0.4  # shares of the clips
+_SENTENCES, _WORDS, _FREE = 0.28, 0.2, 0.3  # shares of the clips
 _SIZES = (1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 8)  # words
 
 Words = list[str]
@@ -38,14 +42,16 @@ Words = list[str]
 class ForeignTrials:
     def __init__(self, material: Material, typed: TypedTrials) -> None:
         self._material, self._typed, self._abroad = material, typed, parts.abroad("fit")
+        self._arabic_takes = [
+            x for x in corpus("arabic/all.csv") if int(x.speaker) in parts.ARABIC_SPEAKERS["fit"]
+        ]
 
     def texts(self, whisper: Whisper, random: Generator, count: int) -> Iterator[Clip]:
         for _ in range(count):
-            is_foreign = random.random() < _FOREIGN
-            language = str(random.choice(_LANGUAGES)) if is_foreign else "en"
-            speech, speaker, words, near, others = (self._foreign if is_foreign else self._english)(
-                language, random
-            )
+            kind = random.choice(3, p=[_SENTENCES, _WORDS, 1 - _SENTENCES - _WORDS])
+            language = (str(random.choice(_LANGUAGES)), "ar", "en")[kind]
+            source = (self._foreign, self._arabic, self._english)[kind]
+            speech, speaker, words, near, others = source(language, random)
             clip = self._material.staged(speech, random)
             if random.random() < 0.04:
                 clip, words = self._material.noise(random), []
@@ -76,6 +82,18 @@ class ForeignTrials:
         ]
         near = [self._typed.near_miss(words, random) for _ in range(3)]
         return speech, speaker, words, near, others
+
+    def _arabic(
+        self, _: str, random: Generator
+    ) -> tuple[Samples, str, Words, list[Words], list[Words]]:
+        """Single words. The corpus has only translations, so arabic.csv is model-labelled."""
+        item = self._arabic_takes[random.integers(len(self._arabic_takes))]
+        with Path(__file__).with_name("arabic.csv").open(encoding="utf-8") as file:
+            texts = {row["label"]: row["text"] for row in csv.DictReader(file)}
+        word = texts.pop(item.text)
+        near = [[x] for x in get_close_matches(word, texts.values(), 3, 0.45)]
+        others = [[str(x)] for x in random.permutation([*texts.values()])]
+        return speech_of(item), f"arabic {item.speaker}", [word], near, others
 
     def _foreign(
         self, language: str, random: Generator
