@@ -18,11 +18,12 @@ from odessa_torch.audio.types import LIVE_RATE, Hertz, Samples
 from odessa_torch.checkpoint import open_model
 from odessa_torch.common.errors import AudioError, OdessaError
 from odessa_torch.config import choose_recipe
-from odessa_torch.model import AUTO, NONE, Model
+from odessa_torch.model import AUTO, Model
 from odessa_torch.recognition.files import map_files, too_short
 from odessa_torch.recognition.judge import SENSITIVITY, Judge, checked_sensitivity
 from odessa_torch.recognition.result import Result
 from odessa_torch.recognition.transcriber import Transcriber, Word
+from odessa_torch.second_pass.choice import check_name
 from odessa_torch.training.pipeline import train_and_save
 
 File = str | PathLike[str]
@@ -80,8 +81,7 @@ class Recognizer:
         self._model, self._sensitivity = model, checked_sensitivity(sensitivity)
         self._area, self._second_pass = area or None, str(second_pass)
         self._judge = cache(self._open_judge)
-        if self._second_pass not in (AUTO, NONE):  # A wrong name is an error now, not later.
-            self._judge(False)
+        check_name(self._second_pass, model.device)
 
     @property
     def phrases(self) -> tuple[str, ...]:

@@ -18,8 +18,8 @@ from odessa_torch.common.files import check_writable
 from odessa_torch.common.progress import iterations, log
 from odessa_torch.common.spelling import normalise
 from odessa_torch.config import Recipe, load_recipe
-from odessa_torch.model import AUTO, NONE, Model
-from odessa_torch.second_pass.loading import SecondPass
+from odessa_torch.model import AUTO, Model
+from odessa_torch.second_pass.choice import check_name
 from odessa_torch.training.pipeline import train_and_save
 
 
@@ -38,10 +38,9 @@ def run(arguments: Namespace) -> int:
     recipe = load_recipe(arguments.config)
     folder = TakeFolder(arguments.data or locations.own_takes(), arguments.voice)
     out = arguments.out or locations.home() / f"enrolled{locations.MODEL_SUFFIX}"
-    choose_device(arguments.device)
+    device = choose_device(arguments.device)
     check_writable(out)
-    if arguments.second_pass not in (None, AUTO, NONE):  # Fail before anything is recorded.
-        SecondPass(arguments.second_pass, choose_device(arguments.device))
+    check_name(arguments.second_pass, device)
     for path in set_bumps_aside(folder):
         log.warning("%s holds no speech, so it was moved to the folder .aside beside it.", path)
     source, last = _typed_model(folder, is_separate=bool(arguments.data)), _opened(out)
