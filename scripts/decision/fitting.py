@@ -28,7 +28,7 @@ from odessa_torch.second_pass.choice import DEFAULT
 from scripts.decision.trials import SAID, Trial
 
 PRIORS = {
-    "command": {SAID: 1.0, OTHER_SPEECH: 0.4, NEAR_MISS: 0.55, LONGER: 0.75, RIVAL: 0.35},
+    "command": {SAID: 1.0, OTHER_SPEECH: 1.0, NEAR_MISS: 1.0, LONGER: 0.75, RIVAL: 0.35},
     "wake": {SAID: 0.5, OTHER_SPEECH: 1.0, NEAR_MISS: 0.07},
 }
 """How likely each is beforehand. A wake word's other speech is then scaled to hours of talk."""
@@ -41,7 +41,6 @@ _TAIL = 40  # trials in talk
 _WIDTH, _STEPS, _BATCH, _RATE, _DECAY = 64, 4_000, 512, 0.005, 0.7
 _SEEDS = 3  # Where trials are few, one network's odds depend on its seed.
 _BLUR = 0.2  # deviations of noise on the inputs, so that no detail of the trials is relied on
-_BESIDE = 0.3  # the share of loud speech in some stretch before or after a phrase
 _MISLABELLED = 0.004  # Some takes hold another word, and some near misses sound just the same.
 
 
@@ -59,7 +58,7 @@ class Row(NamedTuple):
 
 
 def fit(rows: Sequence[Row]) -> Decision:
-    rows = [*map(_relabelled, rows), *_as_wake_words(rows), *_without_a_fit(rows)]
+    rows = [*rows, *_as_wake_words(rows), *_without_a_fit(rows)]
     names = sorted({name for row in rows for name in row.evidence})
     table = np.array([[row.evidence.get(name, np.nan) for name in names] for row in rows])
     scales = {"means": np.nanmean(table, 0), "deviations": np.nanstd(table, 0) + 1e-3}
@@ -85,13 +84,6 @@ def fit(rows: Sequence[Row]) -> Decision:
     return replace(decision, gates={kind: _gate(decision, by_kind[kind]) for kind in odds})
 
 
-def _relabelled(row: Row) -> Row:
-    """A further word that the path has taken in, with no speech left beside it, is a near miss."""
-    beside = [x for name, x in row.evidence.items() if name.startswith("loud speech")]
-    is_taken_in = row.trial.truth == LONGER and beside and max(beside) < _BESIDE
-    return row._replace(trial=row.trial._replace(truth=NEAR_MISS)) if is_taken_in else row
-
-
 def _as_wake_words(rows: Sequence[Row]) -> Iterator[Row]:
     """Talk is only part of what must not wake it. The owner's own speech and noise are the rest."""
     for row in rows:
@@ -103,7 +95,10 @@ def _as_wake_words(rows: Sequence[Row]) -> Iterator[Row]:
 
 
 def _without_a_fit(rows: Sequence[Row]) -> Iterator[Row]:
-    """The worst scores amid any other evidence, or the network would be free to accept those."""
+    """The worst scores amid any other evidence, or the network would be free to accept those.
+
+    No trial is like that, but a phone model that a user trained on little speech can be.
+    """
     random = np.random.default_rng(0)
     for kind in sorted({kind_of(row.evidence) for row in rows} - {TEXT}):
         own = [row for row in rows if row.second_pass == NONE and kind_of(row.evidence) == kind]

@@ -64,12 +64,12 @@ def test_corrections_add_up_and_outlast_the_model(listen, odessa, recipe, home):
 
 def test_missed_mends_the_last_rejection(listen, odessa, home):
     assert "--keep" in odessa("missed", "play music").err
-    assert listen("play moose", "--keep", 1)["event"] == "rejected"
+    assert listen("play mosaic", "--keep", 1)["event"] == "rejected"
     assert [len([*(home / name).glob("*.wav")]) for name in ("events", "rejections")] == [1, 1]
     assert "Did you mean 'play music'" in odessa("missed", "play musik").err
     assert "is a wake word" in odessa("missed", "Odessa").err
     assert '"play music" was missed' in odessa("missed", "Play music!").out
-    assert listen("play moose")["text"] == "play music"
+    assert listen("play mosaic")["text"] == "play music"
     assert listen("stop music")["text"] == "stop music"
     assert '"odessa" was wrong' in odessa("wrong").out
 
