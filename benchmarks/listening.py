@@ -89,6 +89,7 @@ def load(minutes: int = 20) -> None:
     table("Listener", "Share of a core", "Less than PocketSphinx")
     models = {"Enrolled": enrolled(phrase_sets()[0][0]), "Starter": starter()}
     listeners = {name: odessa_listener(model) for name, model in models.items()}
+    listeners |= {f"{name}, alone": odessa_listener(x, "none") for name, x in models.items()}
     listeners = {"PocketSphinx": peer()} | listeners
     shares = dict.fromkeys(listeners, 0.0)
     for part, name in product(np.array_split(talk, minutes // 2), listeners):
@@ -96,7 +97,7 @@ def load(minutes: int = 20) -> None:
         listeners[name](part)
         shares[name] += (time.process_time() - began) / (minutes * 60)
     for name, own in shares.items():
-        row(name, f"{own:.2%}", f"{shares['PocketSphinx'] / own:.1f}x" * (name in models))
+        row(name, f"{own:.2%}", f"{shares['PocketSphinx'] / own:.1f}x" * (name != "PocketSphinx"))
 
 
 def memory(hours: int = 5) -> None:

@@ -35,8 +35,10 @@ class Pair(NamedTuple):
     speech_level: float  # RMS
 
 
-def odessa_listener(model: Model) -> Listener:
-    recognizer = Recognizer(model)
+def odessa_listener(model: Model, second_pass: str = "auto") -> Listener:
+    """With its second pass loaded, so that no timing counts that."""
+    recognizer = Recognizer(model, second_pass=second_pass)
+    recognizer._judge(False).transcript(np.zeros(LIVE_RATE, np.float32))
 
     def listen(audio: Samples) -> list[Heard]:
         fed = 0

@@ -52,6 +52,9 @@ def test_the_textbook_recipe_learns_the_synthetic_set(odessa, home):
     assert run.json[0]["accuracy"] >= 0.9
     assert run.json[0]["wrong_actions"] == 0
     assert str(home / "textbook.safetensors") in run.err
+    assert (
+        odessa("evaluate", "--data", DATA / "test", "--json", "--closed").json[0]["accuracy"] == 1
+    )
 
 
 def test_bad_takes_are_named_and_skipped(odessa, takes, recipe, tmp_path):
