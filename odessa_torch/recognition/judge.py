@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from odessa_torch.common.spelling import normalise
 from odessa_torch.language.codes import ENGLISH
 from odessa_torch.model import AUTO, Model
 from odessa_torch.recognition import decision
-from odessa_torch.recognition.bank import Hypothesis
+from odessa_torch.recognition.bank import SPELLING, Hypothesis
 from odessa_torch.recognition.decision import LONGER, NEAR_MISS, OTHER_SPEECH, RIVAL, Role, Verdict
 from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.recognition.politeness import Politeness
@@ -204,7 +205,7 @@ class Judge:
         opinions = []
         for one in hypotheses:
             (verdict,) = decision.shipped().verdicts([one.evidence], self._role(one))
-            against = verdict.moved(OTHER_SPEECH, -self.debt).against
+            against = verdict.moved(OTHER_SPEECH, -self.debt - self._talk_odds(one)).against
             if abs(one.lead) < _TIE:
                 against[RIVAL] = min(against[RIVAL], 0.0)
             offset = self._offset(one.text) or 0
@@ -238,6 +239,12 @@ class Judge:
 
     def _role(self, hypothesis: Hypothesis) -> Role:
         return "wake" if hypothesis.text in self.wakes else "command"
+
+    def _talk_odds(self, hypothesis: Hypothesis) -> float:
+        """With n similar pronunciations, a typed wake word fits talk sqrt(n) times as often."""
+        if self._role(hypothesis) != "wake" or decision.kind_of(hypothesis.evidence) != SPELLING:
+            return 0.0
+        return log(self.search.pronunciations(hypothesis.text)) / 2
 
     def _offset(self, text: str) -> float | None:
         return self._offsets.get(self.search.key(text)) if self._offsets else None

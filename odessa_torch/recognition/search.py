@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection, Hashable
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from math import prod
 
 import torch
 
@@ -102,6 +103,11 @@ class PhraseSearch:
     def duration(self, text: str) -> Seconds:
         """How long a plain phrase is expected to take."""
         return max(bank.model.duration(text) for bank in self.banks if text in bank.texts)
+
+    def pronunciations(self, text: str) -> int:
+        """In how many ways a plain phrase may be said."""
+        model = next(bank.model for bank in self.banks if text in bank.texts)
+        return prod(len(model.lexicon[word]) for word in model.words(text))
 
     @cached_property
     def longest(self) -> Seconds:

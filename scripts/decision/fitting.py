@@ -32,7 +32,8 @@ PRIORS = {
     "wake": {SAID: 0.5, OTHER_SPEECH: 1.0, NEAR_MISS: 0.07},
 }
 """How likely each is beforehand. A wake word's other speech is then scaled to hours of talk."""
-HOURS_TO_A_FALSE_WAKE = {SPELLING: 8.0, TANDEM: 15.0, TAKES: 5.0, TEMPLATES: 5.0}
+HOURS_TO_A_FALSE_WAKE = {SPELLING: 3.0, TANDEM: 15.0, TAKES: 5.0, TEMPLATES: 5.0}
+"""With the first pass alone, in talk of which a third is foreign and half is in noise."""
 SHARES = {SPELLING: 1.0, TANDEM: 1.0, TAKES: 0.25, TEMPLATES: 0.15, TEXT: 0.3}
 """Of the fit's attention."""
 

@@ -16,6 +16,7 @@ from odessa_torch.language.confusables import confusables
 from odessa_torch.recognition.bank import Bank
 from odessa_torch.recognition.decision import ALTERNATIVES, Verdict
 from odessa_torch.recognition.frame_scores import FrameScorer, starter
+from odessa_torch.recognition.judge import Judge
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.spotter import Peaks, Spotter
 from tests.helpers import RATE, ROOT, kinds, needs, session, take
@@ -189,6 +190,18 @@ def test_accents_leave_wake_words_and_the_callers_model_alone():
     assert lexicon["computer"] == list(model.lexicon["computer"])
     assert {" ".join(way) for way in lexicon["turn"]} == {"T ER N", "D ER N", "T AA N"}
     assert len(model.lexicon["turn"]) == 1
+
+
+def test_more_pronunciations_raise_the_odds_of_talk_against_a_wake_word_alone():
+    def against_talk(copies, wakes):
+        model = typed("odessa")
+        model = replace(model, lexicon={"odessa": model.lexicon["odessa"][:1] * copies})
+        judge = Judge(PhraseSearch(model.waking_on(["odessa"])), wakes)
+        (found,) = judge.search.among(judge.search.scorer.score([take("odessa")]), ["odessa"])
+        return judge._opinions([found])[0].verdict.against["other speech"]
+
+    assert against_talk(1, ["odessa"]) - against_talk(9, ["odessa"]) == pytest.approx(np.log(3))
+    assert against_talk(1, []) == pytest.approx(against_talk(9, []))
 
 
 def test_confusables_change_one_word_at_a_time():
