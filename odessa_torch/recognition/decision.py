@@ -35,6 +35,9 @@ KINDS = (TANDEM, TEMPLATES, TAKES, SPELLING, TEXT)
 WEIGHTS = SHIPPED / "decision.safetensors"
 
 _FURTHEST = 4.0  # deviations: no input is taken to lie further from the trials' mean
+_TEXT_ODDS = 0.5
+"""Whisper alone tells a near miss less well, so at the trials' odds it would reject one good
+command in six. With this much more, it accepts about as many near misses as English does."""
 
 
 class Verdict(NamedTuple):
@@ -67,7 +70,9 @@ class Decision:
         rows = self.forward(self.inputs(evidence, [role] * len(evidence))).tolist()
         found = [Verdict(dict(zip(ALTERNATIVES, row, strict=True))) for row in rows]
         if role == "command":
-            return found
+            priors = (_TEXT_ODDS * (kind_of(own) == TEXT) for own in evidence)
+            pairs = zip(found, priors, strict=True)
+            return [one.moved(NEAR_MISS, x).moved(LONGER, x) for one, x in pairs]
         priors = (self.talk_odds[kind_of(own)] for own in evidence)
         return [one.moved(OTHER_SPEECH, -x) for one, x in zip(found, priors, strict=True)]
 

@@ -14,7 +14,7 @@ from odessa_torch.second_pass.tokens import whisper_code
 DEFAULT = "whisper-base"
 
 _ENROL = "Teach your phrases with `odessa enroll`, which works in any language."
-_WELL_KNOWN = {"whisper-tiny": 10, "whisper-base": 19, "whisper-small": 30}
+_WELL_KNOWN = {"whisper-tiny": 10, "whisper-base": 13, "whisper-small": 30}
 """Whisper lists its languages by how much it heard of them. Each size is good at the first few."""
 
 
@@ -83,6 +83,6 @@ def _check_language(language: str, name: str) -> None:
     if rank >= _WELL_KNOWN.get(size, len(LANGUAGES)):
         larger = [x for x, known in _WELL_KNOWN.items() if rank < known]
         log.warning(
-            "%s knows %s poorly, so many commands will be rejected. Try --second-pass %s. Or: %s",
+            "%s knows %s poorly, so many commands may be rejected. Try --second-pass %s. Or: %s",
             *(name, LANGUAGES[code].title(), [*larger, "whisper-medium"][0], _ENROL),
         )
