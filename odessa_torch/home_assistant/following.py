@@ -43,12 +43,14 @@ class Follower:
     def __init__(self, access: Access, home: Home, on_change: Callable[[Home], None]) -> None:
         self._access, self._home, self._on_change = access, home, on_change
         self._is_stopped, self._is_lost = threading.Event(), False
+        self._changing = threading.Lock()
 
     def __enter__(self) -> None:
         threading.Thread(target=self._run, daemon=True).start()
 
     def __exit__(self, *details: object) -> None:
-        self._is_stopped.set()
+        with self._changing:  # To exit while the thread is inside torch would abort the process.
+            self._is_stopped.set()
 
     def _run(self) -> None:
         while not self._is_stopped.is_set():
@@ -72,10 +74,11 @@ class Follower:
                 if self._is_lost:
                     log.info("Home Assistant answers again.")
                 self._is_lost = False
-                if home != self._home and not self._is_stopped.is_set():
-                    self._home = home
-                    remember(home, self._access.url)
-                    self._changed(home)
+                with self._changing:
+                    if home != self._home and not self._is_stopped.is_set():
+                        self._home = home
+                        remember(home, self._access.url)
+                        self._changed(home)
                 await session.wait_for_event(_POLL)
                 await asyncio.sleep(_SETTLE)
 

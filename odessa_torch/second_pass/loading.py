@@ -42,7 +42,8 @@ class SecondPass:
     def preload(self, waits: bool = True) -> None:
         """Load in the background. Unless it `waits`, there is no second pass in the meantime."""
         self._waits = waits
-        threading.Thread(target=self._load, daemon=True).start()
+        # Not a daemon: ending one while it is inside torch aborts the process.
+        threading.Thread(target=self._load).start()
 
     @property
     def is_there(self) -> bool:
@@ -68,7 +69,8 @@ class SecondPass:
         problem = f"the second pass {self.name} {error}"
         if not self._optional:
             raise OdessaError(problem) from None
-        log.warning("%s Going on without it, as with --second-pass none.", problem)
+        if threading.main_thread().is_alive():  # Python's exit also makes a load fail.
+            log.warning("%s Going on without it, as with --second-pass none.", problem)
 
 
 def _found(name: str) -> Path:

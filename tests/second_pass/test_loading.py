@@ -1,6 +1,8 @@
 """Which second pass a model gets, and what happens when it cannot be had."""
 
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -117,3 +119,21 @@ def test_a_download_is_announced_with_its_size(monkeypatch, caplog, tmp_path):
     with caplog.at_level("INFO", "odessa"):
         assert loading._found("somebody/something") == tmp_path
     assert "somebody/something (290 MB)" in caplog.text
+
+
+def test_a_program_may_end_while_it_loads(tmp_path):
+    program = f"""
+import time, torch
+from odessa_torch.second_pass import loading
+
+def busy(*_):
+    until = time.monotonic() + 1
+    while time.monotonic() < until:
+        torch.ones(300, 300).matrix_power(9)
+    raise loading.OdessaError("cannot start threads at exit")
+
+loading.load_whisper = busy
+loading.SecondPass({str(tmp_path)!r}, torch.device("cpu"), optional=True).preload()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=ROOT)
+    assert (done.returncode, done.stderr) == (0, "")
