@@ -37,7 +37,7 @@ def test_the_textbook_recipe():
 def test_a_spliced_session(speaker_b):
     takes = corpus("phrases/speaker-b-test.csv")
     wakes = [item for item in takes if item.text == "odessa"]
-    commands = [item for item in takes if item.text != "odessa"][::5]
+    commands = [item for item in takes if item.text != "odessa"][::3]
     pairs = list(zip(cycle(wakes), commands))
     order = [commands[0], *(item for pair in pairs for item in pair), commands[2]]
     audio = np.concatenate([read_clip(item.path, RATE) for item in order])

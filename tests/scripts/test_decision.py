@@ -27,7 +27,8 @@ def rows(random, count, role, case, mean, **more):
 @pytest.fixture(scope="module")
 def fitted():
     random = np.random.default_rng(0)
-    talk = rows(random, 6_000, "wake", OTHER_SPEECH, -1, hours=0.08)
+    hours = fitting.HOURS_TO_A_FALSE_WAKE[SPELLING] / 100
+    talk = rows(random, 6_000, "wake", OTHER_SPEECH, -1, hours=hours)
     trials = rows(random, 2_000, "command", SAID, 1) + rows(random, 9_000, "command", NEAR_MISS, -1)
     trials += rows(random, 2_000, "wake", SAID, 1) + talk
     with pytest.MonkeyPatch.context() as patch:
