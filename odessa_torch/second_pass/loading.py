@@ -86,7 +86,8 @@ def _found(name: str) -> Path:
         copies = (x for repo in cached if repo.repo_id == repository for x in repo.revisions)
         if whole := [x for x in copies if {f.file_name for f in x.files} >= {_WEIGHTS, *_SETTINGS}]:
             return max(whole, key=lambda copy: copy.last_modified).snapshot_path
-        size = hub.hf_hub_download(repository, _WEIGHTS, dry_run=True).file_size or 0
+        # Unlike a download, this does not retry for half a minute where there is no network.
+        size = hub.get_hf_file_metadata(hub.hf_hub_url(repository, _WEIGHTS)).size or 0
         log.info("Downloading %s (%d MB) for the second pass, once.", repository, size / 1e6)
         with utils.disable_progress_bars():
             for file in _SETTINGS:

@@ -1,6 +1,7 @@
 """Which second pass a model gets, and what happens when it cannot be had."""
 
 import shutil
+import socket
 import subprocess
 import sys
 from dataclasses import replace
@@ -23,10 +24,17 @@ TAKE = DATA / "test" / "play_music" / "1.flac"
 
 @pytest.fixture
 def offline(monkeypatch):
-    def refuse(*_, **__):
-        raise ConnectionError("the network is unreachable")
+    """No name resolves. The client must not go through its five retries, which take 23 s."""
+    attempts = []
 
-    monkeypatch.setattr(huggingface_hub, "hf_hub_download", refuse)
+    def refuse(*_, **__):
+        attempts.append(1)
+        raise socket.gaierror("the network is unreachable")
+
+    huggingface_hub.close_session()
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    yield
+    assert len(attempts) < 5
 
 
 def warnings(run):
@@ -112,10 +120,9 @@ def test_a_folder_serves_and_a_damaged_one_is_named(whisper, tmp_path):
 
 
 def test_a_download_is_announced_with_its_size(monkeypatch, caplog, tmp_path):
-    def download(repository, file, dry_run=False):
-        return SimpleNamespace(file_size=290e6) if dry_run else tmp_path / file
-
-    monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
+    size = SimpleNamespace(size=290e6)
+    monkeypatch.setattr(huggingface_hub, "get_hf_file_metadata", lambda _: size)
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", lambda _, file: tmp_path / file)
     with caplog.at_level("INFO", "odessa"):
         assert loading._found("somebody/something") == tmp_path
     assert "somebody/something (290 MB)" in caplog.text
