@@ -82,11 +82,15 @@ class Handovers:
             self._recent.pop(handover, None)
 
     def claim(self, host: str) -> Claim:
+        """Each transcription ends the wait of one detection, even if it cannot tell whose it is.
+
+        It ends the latest, since transcriptions begin at once and an older one may never get any.
+        """
         recent = self._of(host)
-        lone = next((one for one in recent if one.is_alone and not one.is_claimed), None)
-        if lone:
-            lone.is_claimed = True
-        return Claim(recent, lone)
+        waiting = [one for one in recent if not one.is_claimed]
+        if waiting:
+            waiting[-1].is_claimed = True
+        return Claim(recent, waiting[-1] if waiting and waiting[-1].is_alone else None)
 
     def _of(self, host: str) -> list[Handover]:
         self._recent = {one: own for one, own in self._recent.items() if _is_fresh(one)}

@@ -53,7 +53,7 @@ async def serve(
     clients: set[_Client] = set()
 
     async def connect(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        client = _Client(reader, writer, limits)
+        client = _Client(cast(_Reader, reader), writer, limits)
         try:
             if len(clients) >= limits.connections:
                 await client.refuse(
@@ -72,9 +72,12 @@ async def serve(
             clients.discard(client)
             writer.close()
 
-    asyncio.get_running_loop().set_default_executor(pool_for(service.judge.search.model.device))
+    loop = asyncio.get_running_loop()
+    loop.set_default_executor(pool_for(service.judge.search.model.device))
     try:
-        server = await asyncio.start_server(connect, host, port)
+        server = await loop.create_server(
+            lambda: asyncio.StreamReaderProtocol(_Reader(), connect), host, port
+        )
     except OSError as error:
         raise OdessaError(
             f"cannot listen on {host}:{port} ({error.strerror}). Choose another --host or --port."
@@ -86,14 +89,26 @@ async def serve(
         server.close()
 
 
+class _Reader(asyncio.StreamReader):
+    """It knows that a client has hung up while some of its events are still unread."""
+
+    has_hung_up = False
+
+    def feed_eof(self) -> None:
+        self.has_hung_up = True
+        super().feed_eof()
+
+
 class _Client:
     """A connection's events, within the limits. The wyoming package reads them through it."""
 
-    def __init__(
-        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, limits: Limits
-    ) -> None:
+    def __init__(self, reader: _Reader, writer: asyncio.StreamWriter, limits: Limits) -> None:
         self._reader, self._writer, self.limits = reader, writer, limits
         self.host = str((writer.get_extra_info("peername") or [""])[0])
+
+    @property
+    def has_hung_up(self) -> bool:
+        return self._reader.has_hung_up
 
     async def read(self) -> Event | None:
         async with asyncio.timeout(self.limits.idle):
@@ -240,7 +255,7 @@ class _Connection:
         if detector := self._detector:
             earlier = detector.handover
             found = await asyncio.to_thread(detector.feed, samples, timestamp, is_last)
-            if found and detector.handover:
+            if found and detector.handover and not client.has_hung_up:  # Or no command follows.
                 service.handovers.withdraw(earlier)
                 service.handovers.offer(client.host, detector.handover)
             for wake, time in found:

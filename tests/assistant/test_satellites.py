@@ -45,6 +45,26 @@ def test_of_two_that_wake_together_each_gets_its_own_audio_or_none():
     assert np.array_equal(second.before(ROOMS[1][RATE - 500 :]), ROOMS[1][: RATE - 500])
 
 
+def test_a_wake_that_no_command_follows_is_in_the_way_only_while_it_is_fresh():
+    handovers = Handovers()
+    abandoned = woken(handovers, 0)
+    for _ in range(2):
+        woken(handovers, 1)
+        assert handovers.claim("host").choose(ROOMS[1][RATE:]) is None
+    abandoned.made -= 2
+    own = woken(handovers, 2)
+    assert handovers.claim("host").choose(ROOMS[2][RATE:]) is own
+
+
+def test_a_third_room_does_not_give_its_audio_to_one_that_still_waits():
+    handovers = Handovers()
+    woken(handovers, 0), woken(handovers, 1)
+    assert handovers.claim("host").choose(ROOMS[0][RATE:]) is None
+    woken(handovers, 2)
+    for room in (1, 2):
+        assert handovers.claim("host").choose(ROOMS[room][RATE:]) is None
+
+
 def test_silence_is_no_overlap():
     handovers, silence = Handovers(), np.zeros(RATE, np.float32)
     handovers.offer("host", Handover([silence], 0.5))
