@@ -31,6 +31,8 @@ def run(arguments: Namespace) -> int:
     judge.preload()
     service = Service(judge, arguments.language, arguments.fallback)
     link = open_link(arguments, judge, path)
+    if judge.second_pass:  # Or the first doubtful command would wait for it.
+        judge.second_pass.whisper(waits=True)
     limits = Limits(arguments.max_connections, arguments.idle_timeout)
     with suppress(ValueError):
         if not ipaddress.ip_address(arguments.host).is_loopback:
