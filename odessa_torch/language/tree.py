@@ -76,9 +76,7 @@ def grow_trees(
 
     def consider(number: int) -> None:
         own, members = moments[found[number].members], found[number].members
-        answers = questions[:, contexts[members, 1:].T].transpose(
-            1, 0, 2
-        )  # (side, question, member)
+        answers = questions[:, contexts[members, 1:].T].swapaxes(0, 1)  # (side, question, member)
         yes, whole = answers @ own, own.sum(0)
         gains = log_likelihood(yes, floor) + log_likelihood(whole - yes, floor)
         gains -= log_likelihood(whole, floor)

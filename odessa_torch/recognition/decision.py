@@ -79,9 +79,8 @@ class Decision:
     def inputs(self, evidence: Sequence[Evidence], roles: Sequence[Role]) -> np.ndarray:
         """Each value in deviations from its mean, whether each exists, and the role."""
         values = np.array([[own.get(x, np.nan) for x in self.names] for own in evidence])
-        values = (values.reshape(-1, len(self.names)) - self.weights["means"]) / self.weights[
-            "deviations"
-        ]
+        means, deviations = self.weights["means"], self.weights["deviations"]
+        values = (values.reshape(-1, len(self.names)) - means) / deviations
         is_wake = np.array(roles)[:, None] == "wake"
         parts = np.nan_to_num(values.clip(-_FURTHEST, _FURTHEST)), ~np.isnan(values), is_wake
         return np.hstack(parts, dtype=np.float32)

@@ -149,12 +149,6 @@ class Gaussians(Trainable):
             variances=self.variances[parents],
         )
 
-    def sample(self, count: int, random: torch.Generator) -> Tensor:
-        """Frames (count, dimensions) from the first mixture, the same on every device."""
-        chosen = torch.multinomial(self.weights[0].cpu(), count, True, generator=random)
-        noise = torch.randn(count, self.dimensions, generator=random).to(self.means.device)
-        return self.means[0, chosen] + self.diagonal()[0, chosen].sqrt() * noise
-
     def about(self, centre: Tensor) -> Self:
         """The same mixtures, taking moments about a fixed point so that EM can reuse them."""
         moved = replace(self)

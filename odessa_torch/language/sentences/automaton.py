@@ -84,9 +84,7 @@ class Sentences:
     fillings: tuple[Filling, ...]
     endings: tuple[Ending, ...]
     spellings: tuple[str, ...] = ()
-    numbers: dict[str, str] = field(
-        default_factory=dict
-    )  # The digits that a range's words stand for
+    numbers: dict[str, str] = field(default_factory=dict)  # A range's words to their digits
     language: str = ENGLISH
     unspoken: frozenset[str] = frozenset()  # Words without a pronunciation, which `grammar` omits
 

@@ -53,9 +53,7 @@ class Arc(NamedTuple):
     word: int
     target: int
     filling: int
-    spelling: int = (
-        NONE  # What is written for it, if not the word. "" is for a token's later words.
-    )
+    spelling: int = NONE  # What is written, if not the word. A token's later words have "".
 
 
 class Node(NamedTuple):
