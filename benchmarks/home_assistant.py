@@ -16,7 +16,6 @@ from odessa_torch.assistant.service import Service
 from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.model import Model
 from odessa_torch.recognition.judge import Judge
-from odessa_torch.recognition.search import PhraseSearch
 
 _CHUNK = 1_024  # samples
 
@@ -54,7 +53,7 @@ async def converse(port: int, audio: Samples) -> list[Heard]:
 
 def served_listener(model: Model) -> Listener:
     """Each call starts a server of its own on a free local port."""
-    judge = Judge(PhraseSearch(model), model.wakes)
+    judge = Judge.of(model)
 
     async def listen(audio: Samples) -> list[Heard]:
         port: asyncio.Future[int] = asyncio.get_running_loop().create_future()
