@@ -34,7 +34,7 @@ def file(tmp_path):
         "go\t0.99\t0.12\t1.5\t0.98\tG OW1\nno\tN OW",
         "go g ow1\nno n ow",
         "go g ow\t# typed\nNO N OW0",
-        gzip.compress(b"go G OW\nno N OW"),
+        pytest.param(gzip.compress(b"go G OW\nno N OW"), id="gzip"),  # Its bytes hold the time.
     ],
 )
 def test_probabilities_and_case_leave_the_phones_alone(file, content):
