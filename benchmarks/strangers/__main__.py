@@ -30,9 +30,13 @@ def works(system: System, part: Part) -> dict[str, Callable[[], Iterable[Trial]]
     def words() -> list[typed.Said]:
         return typed.single_words()[:_WORDS] if part == "report" else []
 
+    def names() -> list[typed.Said]:
+        return typed.guessed_words(part, system.folder)
+
     return {
         "commands": lambda: typed.commands(system, said(_COMMANDS), part, "commands"),
         "words": lambda: typed.commands(system, words(), part, "words"),
+        "names": lambda: typed.commands(system, names(), part, "names"),
         "pairs": lambda: typed.pairs(system, said(_PAIRS), part),
         "enrolled": lambda: enrolled.pairs(system, part),
         "arabic": lambda: enrolled.files(system, part),

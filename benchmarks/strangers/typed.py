@@ -18,10 +18,12 @@ from benchmarks.strangers.stretches import AlignedSpeech
 from benchmarks.strangers.systems import System, Trial, outcome, timed_events
 from odessa_torch.audio.endpoints import speech_span
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
+from odessa_torch.language.english import english
 
 _VOCABULARY = 5  # commands in a model
 _EACH = 8  # stretches of a speaker
 _SHORTEST: Seconds = 0.7
+_CONSONANTS = "bdfgklmnprstv"
 
 
 class Said(NamedTuple):
@@ -59,6 +61,26 @@ def stretches(part: Part, folder: Path) -> list[Said]:
             changed = " ".join(neighbours().near_miss(stretch.words, random))
             found.append(Said(stretch.speech, stretch.text, changed, stretch.speaker))
     return [found[number] for number in random.permutation(len(found))]
+
+
+def guessed_words(part: Part, folder: Path) -> list[Said]:
+    """Each word that the dictionary lacks, after the word before it. Most are names."""
+    speech, random = AlignedSpeech(parts.english(part), folder / part), np.random.default_rng(0)
+    found = []
+    for number in speech.aligned.tolist():
+        known = english(words := speech.utterances[number].text.split())
+        for place, word in enumerate(words[1:], 1):
+            if word not in known and (one := speech.stretch(number, place - 1, place + 1)):
+                changed = f"{one.words[0]} {_misspelt(word, random)}"
+                found.append(Said(one.speech, one.text, changed, one.speaker))
+    return [found[number] for number in random.permutation(len(found))]
+
+
+def _misspelt(word: str, random: np.random.Generator) -> str:
+    """With one consonant for another."""
+    places = [place for place, letter in enumerate(word) if letter in _CONSONANTS]
+    place = random.choice(places or [0])
+    return word[:place] + random.choice([*_CONSONANTS.replace(word[place], "")]) + word[place + 1 :]
 
 
 def single_words() -> list[Said]:

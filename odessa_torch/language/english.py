@@ -67,7 +67,8 @@ def guess(words: Collection[str]) -> Lexicon:
 
     Accents are dropped, numbers are read in their usual ways, and what hyphens or dots separate is
     said part by part. A part comes from the dictionary if it is there, is spelt out if it has no
-    vowel, and otherwise comes from the letter-to-phone model.
+    vowel, and otherwise comes from the letter-to-phone model. Only its likeliest guess is kept,
+    since more would let in near misses.
     """
     if not words:
         return {}
