@@ -110,3 +110,11 @@ def test_dtw_toml_listens_after_one_take_a_phrase(odessa, takes, tmp_path):
     events = load(tmp_path / "m").listen(session("odessa", 0.5, "stop music"), RATE)
     assert [event.text for event in events] == ["odessa", "stop music"]
     assert odessa("evaluate", "--model", tmp_path / "m", "--data", DATA / "test").status == 0
+
+
+def test_a_template_stretched_over_silence_is_no_wake_word(odessa, tmp_path):
+    options = "--data", DATA / "train", "--wake", "odessa", "--out", tmp_path / "m"
+    odessa("train", "--config", "dtw", *options)
+    recognizer = load(tmp_path / "m")
+    for command in ("turn on the lights", "what time is it"):
+        assert not [*recognizer.listen([session(6, command, 1)], RATE)]
