@@ -64,7 +64,7 @@ def stretches(part: Part, folder: Path) -> list[Said]:
 
 
 def guessed_words(part: Part, folder: Path) -> list[Said]:
-    """Each word that the dictionary lacks, after the word before it. Most are names."""
+    """Each word that the dictionary lacks, after the word before it. Many are names."""
     speech, random = AlignedSpeech(parts.english(part), folder / part), np.random.default_rng(0)
     found = []
     for number in speech.aligned.tolist():
