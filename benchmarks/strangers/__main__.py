@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import row, table, wanted
-from benchmarks.strangers import enrolled, false_wakes, longer, reliability, slots, typed
+from benchmarks.strangers import enrolled, false_wakes, reliability, slots, typed
 from benchmarks.strangers.parts import Part
 from benchmarks.strangers.systems import System, Trial
 
@@ -38,9 +38,9 @@ def works(system: System, part: Part) -> dict[str, Callable[[], Iterable[Trial]]
         "words": lambda: typed.commands(system, words(), part, "words"),
         "names": lambda: typed.commands(system, names(), part, "names"),
         "pairs": lambda: typed.pairs(system, said(_PAIRS), part),
-        "enrolled": lambda: enrolled.pairs(system, part),
-        "typed-longer": lambda: longer.of_typed_commands(system, said(_PAIRS), part),
-        "enrolled-longer": lambda: longer.of_enrolled_commands(system, part),
+        "enrolled": lambda: enrolled.pairs(system, part, enrolled.single_words),
+        "typed-longer": lambda: typed.pairs(system, said(_PAIRS), part, goes_on=True),
+        "enrolled-longer": lambda: enrolled.pairs(system, part, enrolled.with_a_word_more),
         "arabic": lambda: enrolled.files(system, part),
         "orders": lambda: slots.orders(system, part),
         "numbers": lambda: slots.numbers_and_letters(system, part),

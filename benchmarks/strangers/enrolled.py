@@ -1,6 +1,6 @@
 """Enrolled phrases: each speaker teaches some words with five takes, and says other takes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from benchmarks.common import corpus, first_takes
 from benchmarks.strangers import parts
 from benchmarks.strangers.conditions import CONDITIONS, staged
 from benchmarks.strangers.parts import Part
-from benchmarks.strangers.systems import System, Trial, outcome, timed_events
+from benchmarks.strangers.systems import System, Trial, outcome, played
 from benchmarks.strangers.typed import trimmed
 from odessa_torch.api import Recognizer
 from odessa_torch.audio.files import read_clip
@@ -19,7 +19,7 @@ from odessa_torch.corpus.utterance import Utterance
 
 _TAUGHT = {"arabic": 12, "spanish": 5}  # of 40 words, and of 7
 _SPANISH = ("NICO", "SUSANA")  # The others have too few takes.
-_PAIRS, _UNTAUGHT = 15, 10  # of a speaker, in each condition
+_PAIRS, _UNTAUGHT, _LONGER = 15, 10, 10  # of a speaker, in each condition
 
 
 class Household(NamedTuple):
@@ -32,12 +32,28 @@ class Household(NamedTuple):
     def taught(self) -> set[str]:
         return {item.text for item in self.takes}
 
+    @property
+    def commands(self) -> list[Utterance]:
+        return [item for item in self.later if item.text in self.taught - {self.wake}]
+
+    @property
+    def untaught(self) -> list[Utterance]:
+        return [item for item in self.later if item.text not in self.taught]
+
     def recognizer(self, system: System) -> Recognizer:
         return system.enrolled(self.name, self.takes, self.wake)
 
 
 def speech_of(item: Utterance) -> Samples:
     return trimmed(read_clip(item.path, LIVE_RATE))
+
+
+class Command(NamedTuple):
+    """What follows the wake word. With no `text`, nothing should happen."""
+
+    work: str
+    speech: Samples
+    text: str | None = None
 
 
 @cache
@@ -58,21 +74,31 @@ def households(part: Part) -> list[Household]:
     return found
 
 
-def pairs(system: System, part: Part) -> Iterator[Trial]:
+def single_words(home: Household) -> Iterator[Command]:
+    for item in home.commands[:_PAIRS]:
+        yield Command("Enrolled pairs", speech_of(item), item.text)
+    for item in home.untaught[:_UNTAUGHT]:
+        yield Command("Enrolled pairs, untaught", speech_of(item))
+
+
+def with_a_word_more(home: Household) -> Iterator[Command]:
+    """An untaught word is spliced on, as in "play music later"."""
+    for items in zip(home.commands[:_LONGER], home.untaught, strict=False):
+        speech = np.concatenate([word / word.std() for word in map(speech_of, items)])
+        yield Command("Enrolled pairs, a word more", speech)
+
+
+def pairs(
+    system: System, part: Part, commands: Callable[[Household], Iterator[Command]]
+) -> Iterator[Trial]:
     for home in households(part):
-        recognizer, commands = home.recognizer(system), home.taught - {home.wake}
+        recognizer = home.recognizer(system)
         wakes = [speech_of(item) for item in home.later if item.text == home.wake]
-        known = [item for item in home.later if item.text in commands][:_PAIRS]
-        unknown = [item for item in home.later if item.text not in home.taught][:_UNTAUGHT]
-        for number, item in enumerate(known + unknown):
-            work = "Enrolled pairs" + ", untaught" * (item in unknown)
-            speech = [wakes[number % len(wakes)], speech_of(item)]
-            for kind, condition in enumerate(CONDITIONS[: 3 if item in unknown else None]):
+        for number, (work, speech, text) in enumerate(commands(home)):
+            for kind, condition in enumerate(CONDITIONS[: None if text else 3]):
                 random = np.random.default_rng([number, kind, *home.name.encode()])
-                audio, end = staged(speech, condition, part, random, 1.5)
-                heard = [x for x in timed_events(recognizer, audio) if x[0].event == "command"]
-                verdict = outcome([event.text for event, _ in heard], item.text)
-                delay = heard[0][1] - end if verdict == "right" else None
+                pair = staged([wakes[number % len(wakes)], speech], condition, part, random, 1.5)
+                verdict, delay = played(recognizer, *pair, text)
                 yield Trial(work, condition, home.name, verdict, seconds=delay)
 
 

@@ -63,6 +63,15 @@ class System:
         return self.recognizer(load_model(path))
 
 
+def played(
+    recognizer: Recognizer, audio: Samples, end: Seconds, wanted: str | None
+) -> tuple[str, Seconds | None]:
+    """The outcome of a pair whose speech ends at `end`, and the delay if that is right."""
+    heard = [x for x in timed_events(recognizer, audio) if x[0].event == "command"]
+    verdict = outcome([event.text for event, _ in heard], wanted)
+    return verdict, heard[0][1] - end if verdict == "right" else None
+
+
 def timed_events(recognizer: Recognizer, audio: Samples) -> Iterator[tuple[Event, Seconds]]:
     """Each event, and when it would have come had the audio arrived in real time."""
     clock, started = 0.0, time.perf_counter()

@@ -15,7 +15,7 @@ from benchmarks.strangers.conditions import CONDITIONS, Staged, staged
 from benchmarks.strangers.neighbours import Neighbours
 from benchmarks.strangers.parts import Part
 from benchmarks.strangers.stretches import AlignedSpeech
-from benchmarks.strangers.systems import System, Trial, outcome, timed_events
+from benchmarks.strangers.systems import System, Trial, outcome, played
 from odessa_torch.audio.endpoints import speech_span
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.language.english import english
@@ -128,7 +128,9 @@ def _changed(text: str) -> str:
     return " ".join(words)
 
 
-def staged_pairs(said: list[Said], part: Part) -> Iterator[tuple[list[str], Said, str, Staged]]:
+def staged_pairs(
+    said: list[Said], part: Part, conditions: tuple[str, ...]
+) -> Iterator[tuple[list[str], Said, str, Staged]]:
     """A take of a wake word and then a command, after the phrases of their model."""
     words = parts.WAKE_WORDS[part]
     takes = {word: cycle(map(trimmed, readable(parts.wake_takes(word)[::2]))) for word in words}
@@ -136,15 +138,18 @@ def staged_pairs(said: list[Said], part: Part) -> Iterator[tuple[list[str], Said
         group = said[first : first + _VOCABULARY]
         for number, one in enumerate(group, first):
             speech = [next(takes[word]), one.speech]
-            for kind, condition in enumerate(CONDITIONS):
+            for kind, condition in enumerate(conditions):
                 pair = staged(speech, condition, part, np.random.default_rng([number, kind]), 1.5)
                 yield [word, *dict.fromkeys(x.text for x in group)], one, condition, pair
 
 
-def pairs(system: System, said: list[Said], part: Part) -> Iterator[Trial]:
+def pairs(system: System, said: list[Said], part: Part, goes_on: bool = False) -> Iterator[Trial]:
+    """For a speaker who `goes_on`, a stretch is typed without its last word. No action is right."""
+    work, conditions = "Typed pairs", CONDITIONS[: 3 if goes_on else None]
+    if goes_on:
+        work += ", a word more"
+        said = [x._replace(text=x.text.rsplit(" ", 1)[0]) for x in said if x.text.count(" ") > 1]
     recognizer_of = cache(lambda *texts: system.recognizer(typed(*texts)))
-    for texts, one, condition, (audio, end) in staged_pairs(said, part):
-        heard = [x for x in timed_events(recognizer_of(*texts), audio) if x[0].event == "command"]
-        verdict = outcome([event.text for event, _ in heard], one.text)
-        delay = heard[0][1] - end if verdict == "right" else None
-        yield Trial("Typed pairs", condition, one.speaker, verdict, seconds=delay)
+    for texts, one, condition, pair in staged_pairs(said, part, conditions):
+        verdict, delay = played(recognizer_of(*texts), *pair, None if goes_on else one.text)
+        yield Trial(work, condition, one.speaker, verdict, seconds=delay)
