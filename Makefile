@@ -9,7 +9,7 @@ HASS_PYTHON ?= python3.14
 HASS_VENV ?= $(VENV)/home-assistant
 ISOLATED := HASS=$(abspath $(HASS_VENV))/bin/hass unshare -rn sh -c 'ip link set lo up && exec "$$@"' -
 
-.PHONY: demo test test-home-assistant benchmark-home-assistant lint
+.PHONY: demo test test-home-assistant test-container benchmark-home-assistant lint
 
 demo: $(VENV)/.installed
 	$(BIN)/python train.py --config configs/odessa.toml --out $(DEMO)
@@ -23,6 +23,15 @@ test-home-assistant: $(VENV)/.installed-dev $(HASS_VENV)/.installed
 
 benchmark-home-assistant: $(VENV)/.installed-dev $(HASS_VENV)/.installed
 	$(ISOLATED) $(BIN)/python -m benchmarks.real_home $(PARTS)
+
+# Needs buildah and root. BUILD_FLAGS go to `buildah build`. The stand-in for the Supervisor takes
+# the real one's address, inside the test's own network.
+test-container: $(VENV)/.installed-dev $(HASS_VENV)/.installed
+	buildah build --format docker --tag localhost/odessa $(BUILD_FLAGS) .
+	$(BIN)/python -c "from odessa_torch.second_pass.download import *; find_whisper('whisper-base')"
+	HASS=$(abspath $(HASS_VENV))/bin/hass unshare -n sh -c \
+		'ip link set lo up && ip address add 172.30.32.2/32 dev lo && exec "$$@"' - \
+		$(BIN)/python -m pytest -s tests/container/against_the_image.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

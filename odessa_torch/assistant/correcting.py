@@ -81,7 +81,7 @@ def judge_of(kept: Kept, model: Path, device: str) -> Judge:
 
 def _mistake(kept: Kept) -> Correction | None:
     """The correction that undoes what the recording was taken for, if anything."""
-    text = kept.note.text or (kept.note.result.get("question") or {}).get("text")
+    text = kept.note.taken_for
     return Correction(kept.audio, kept.note.event, text, was_said=False) if text else None
 
 
@@ -97,7 +97,7 @@ def _command(typed: str, judge: Judge) -> str:
     if not (text and judge.search.knows(text)):
         hint = suggest(text, [phrase for phrase in phrases if phrase not in judge.wakes])
         raise OdessaError(f"the model has no phrase or sentence {excerpt(typed)}. {hint}".rstrip())
-    if (reading := judge.search.read(text, judge.area)) and reading.lacks_area:
+    if judge.needs_area and (reading := judge.search.read(text, judge.area)) and reading.lacks_area:
         raise OdessaError(f"{text!r} needs an area to be said in. Give `listen` its --area.")
     return text
 

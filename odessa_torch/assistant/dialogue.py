@@ -11,7 +11,8 @@
 A wake word leads to AWAKE from every state, and every state ends in ASLEEP when its time is up.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -100,6 +101,11 @@ class Dialogue:
     def prompt(self) -> None:
         """Listen as after a wake word, from now on, since a reply has asked something back."""
         self._listen(State.AWAKE, self.buffer.time, self._timeout, self._level, Situation())
+
+    def use_offsets(self, offsets: Mapping[str, float]) -> None:
+        """Give the thresholds these offsets from the next turn on. Any thread may call it."""
+        self.judge = replace(self.judge, offsets=offsets)
+        self._watch.judge = replace(self._watch.judge, offsets=offsets)
 
     def sleep(self) -> None:
         """End the turn, and drop any question."""

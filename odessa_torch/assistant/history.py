@@ -39,6 +39,11 @@ class Note(msgspec.Struct, frozen=True):
     user_folder: str | None = None  # where that was at the time
     result: dict[str, Any] = {}  # every field of the event, as `listen --json` prints them
 
+    @property
+    def taken_for(self) -> str | None:
+        """The wake word or the command that was accepted or asked about."""
+        return self.text or (self.result.get("question") or {}).get("text")
+
 
 class Kept(msgspec.Struct, frozen=True):
     """One stored recording. Its `id` is safe in a URL, and is never given to another."""
@@ -61,6 +66,10 @@ class History:
         self._saved_home: Model | None = None
         for name in (ACTED, NOT_ACTED):
             clear_partial_files(locations.home() / name)
+
+    @property
+    def is_on(self) -> bool:
+        return bool(self._most)
 
     def add(self, samples: Samples, result: Mapping[str, Any], judge: Judge) -> Kept | None:
         """Store 16 kHz audio with what `judge` made of it, which has at least "event" and "text".

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -107,7 +107,10 @@ class _Detector:
         self._added += len(samples)
         return self._added / LIVE_RATE >= self._buffer.time + BLOCK
 
-    def search(self, is_last: bool) -> list[_Wake]:
+    def search(self, offsets: Mapping[str, float], is_last: bool) -> list[_Wake]:
+        """`offsets` are those of the thresholds, which a correction may have changed."""
+        if offsets is not self._watch.judge.offsets:
+            self._watch.judge = replace(self._watch.judge, offsets=offsets)
         samples, self._unsearched, found = self._unsearched, _NOTHING, []
         first = self._added - len(samples)
         for _ in self._buffer.record(samples, is_last):
@@ -220,7 +223,8 @@ class _Connection:
         is_over = earlier and client.has_hung_up  # It has its detection, and wants no other.
         if detector and not is_over and (detector.add(samples, timestamp) or is_last):
             # Scoring runs on a thread, so that one client's audio does not hold up the others.
-            for wake, moment, handover in await asyncio.to_thread(detector.search, is_last):
+            wakes = await asyncio.to_thread(detector.search, service.waking.offsets, is_last)
+            for wake, moment, handover in wakes:
                 service.handovers.withdraw(self._offered)
                 self._offered = handover
                 if not client.has_hung_up:  # Otherwise no transcription follows.

@@ -1,7 +1,7 @@
 """What the Wyoming services share, their description, and the speech-to-text service."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from wyoming import info
@@ -57,6 +57,11 @@ class Service:
         """Judge commands with these from now on. Any thread may call it."""
         # Speech-to-text is not told the satellite's area, but the agent that gets its text is.
         self.judge, self.answers = replace(judge, needs_area=False), answers
+
+    def use_offsets(self, offsets: Mapping[str, float]) -> None:
+        """Give the thresholds these offsets, also in open streams. Any thread may call it."""
+        self.judge = replace(self.judge, offsets=offsets)
+        self.waking = replace(self.waking, offsets=offsets)
 
     def info(self) -> info.Info:
         model = self.judge.search.model

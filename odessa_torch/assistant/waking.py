@@ -62,7 +62,7 @@ class WakeWatch:
     """Reports each of the judge's wake words on a buffer, as soon as it has ended."""
 
     def __init__(self, judge: Judge, buffer: RingBuffer) -> None:
-        self._judge, self._buffer = judge, buffer
+        self.judge, self._buffer = judge, buffer
         self._spotters = [
             (
                 Spotter(bank.model, own),
@@ -95,6 +95,6 @@ class WakeWatch:
     def _verify(self, end: Seconds) -> Detection | None:
         if end < self.handled + _SHORTEST:
             return None
-        heard = replay(self._judge.search, self._buffer, end - self._span - LEAD, self.handled)
-        found = heard and self._judge.wake(heard[0])
+        heard = replay(self.judge.search, self._buffer, end - self._span - LEAD, self.handled)
+        found = heard and self.judge.wake(heard[0])
         return Detection(found.result.shifted(heard[1]), found.deficit) if heard and found else None

@@ -37,7 +37,7 @@ def build_parser() -> ArgumentParser:
             )
 
     judging = (_model, _second_pass, _sensitivity, _polite, _area, _verbose)
-    live = (*judging, _wake, _questions, _home_assistant)
+    live = (*judging, _wake, _questions, _home_assistant, _review)
     command("listen", "Wait for the wake word, then take a command.", *live, _json, _listen)
     teaching = (_enroll, _second_pass, _out, _wake, _polite, _mic)
     command("enroll", "Record your own phrases and train on them.", *teaching, aliases=["enrol"])
@@ -105,12 +105,21 @@ def _listen(parser: ArgumentParser) -> None:
     parser.add_argument("--chime", action="store_true", help="sound on waking and on rejecting")
     parser.add_argument("--wake-sound", type=Path, metavar="FILE", help="play this on waking")
     parser.add_argument("--reject-sound", type=Path, metavar="FILE", help="play this on rejecting")
+
+
+def _review(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--page",
+        type=_within(0, 65_535),
+        metavar="PORT",
+        help="show what it hears on a page, for this computer only",
+    )
     parser.add_argument(
         "--keep",
         type=_within(1, 1_000),
         metavar="N",
-        help="store the audio of the last N wakes and commands, for `odessa wrong`, "
-        "and of the last N rejections, for `odessa missed`",
+        help="store the audio of the last N wakes and commands, and of the last N rejections, "
+        "so that mistakes can be corrected",
     )
 
 
@@ -255,6 +264,11 @@ def _serve(parser: ArgumentParser) -> None:
         const="odessa",
         metavar="NAME",
         help="announce itself, so that Home Assistant finds it",
+    )
+    parser.add_argument(
+        "--supervisor",
+        action="store_true",
+        help="run as a Home Assistant app: announce itself, and show the page by ingress only",
     )
     parser.add_argument(
         "--fallback", action="store_true", help="transcribe speech that matches no sentence"

@@ -30,6 +30,6 @@ def run(arguments: Namespace) -> int:
     saved = f" Saved {done.saved}." if done.saved else ""
     say(
         f'The {done.correction.event} "{done.correction.text}" was {arguments.command}.{saved} '
-        "Restart `listen` to use it."
+        "Restart `listen` or `serve` to use it."
     )
     return 0

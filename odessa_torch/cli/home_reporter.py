@@ -13,7 +13,7 @@ from odessa_torch.assistant.chimes import Chimes
 from odessa_torch.assistant.dialogue import Dialogue, State
 from odessa_torch.assistant.events import Event
 from odessa_torch.assistant.free_text import free_text
-from odessa_torch.assistant.history import History
+from odessa_torch.assistant.journal import Journal
 from odessa_torch.audio.microphone import play
 from odessa_torch.audio.resample import resample
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
@@ -43,10 +43,10 @@ class HomeReporter(Reporter):
         arguments: Namespace,
         dialogue: Dialogue,
         runner: ActionRunner,
-        history: History,
+        journal: Journal,
         link: Link,
     ) -> None:
-        super().__init__(arguments, dialogue, runner, history)
+        super().__init__(arguments, dialogue, runner, journal)
         self._link, self._satellite = link, Satellite(link, wants_voice=not runner.can_say)
         self._alarm = Chimes(["rejected"], {"rejected": arguments.reject_sound})
         self._unprinted: deque[tuple[Event, Exchange | None]] = deque()
@@ -91,6 +91,7 @@ class HomeReporter(Reporter):
             self._dialogue.sleep()
             event = Event("answer", None, event.start, event.end, nearest=answer, heard=answer)
             exchange = self._satellite.send(answer, self._conversation)
+            self._journal.add(event, None, self._dialogue.judge)
         else:
             self._notice(event)
         if event.event == "command":
@@ -160,7 +161,9 @@ class HomeReporter(Reporter):
 
     def _fail(self, event: Event, failure: str) -> None:
         undone = replace(event, text=None, written=None, intent=None, slots={})
-        self._print(replace(undone, event="failed", reason=failure), failure)
+        failed = replace(undone, event="failed", reason=failure)
+        self._journal.amend(event, failed)
+        self._print(failed, failure)
         if self.is_live or self._arguments.chime:
             self._alarm.ring("rejected")
         self._runner.say(failure)

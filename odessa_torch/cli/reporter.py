@@ -9,7 +9,7 @@ from odessa_torch.assistant.answers import spoken
 from odessa_torch.assistant.chimes import EVENTS, Chimes
 from odessa_torch.assistant.dialogue import Dialogue
 from odessa_torch.assistant.events import Event
-from odessa_torch.assistant.history import History
+from odessa_torch.assistant.journal import Journal
 from odessa_torch.assistant.waking import LEAD
 from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.cli.terminal import meaning, say, say_json
@@ -25,10 +25,10 @@ class Reporter:
         arguments: Namespace,
         dialogue: Dialogue,
         runner: ActionRunner,
-        history: History,
+        journal: Journal,
     ) -> None:
         self._arguments, self._dialogue, self._runner = arguments, dialogue, runner
-        self._history, self.is_live = history, arguments.input in (None, "-")
+        self._journal, self.is_live = journal, arguments.input in (None, "-")
         sounds = {"wake": arguments.wake_sound, "rejected": arguments.reject_sound}
         # Nobody would answer a question that they do not notice.
         unasked = ["question"] * (arguments.input is None)
@@ -53,8 +53,9 @@ class Reporter:
     def _notice(self, event: Event) -> None:
         """What must happen at once, while the event's audio is still in the buffer."""
         self._chimes.ring(event.event)
-        if event.event != "timeout" and self._arguments.keep:
-            self._keep(event)
+        if event.event != "timeout":
+            audio = self._audio_of(event) if self._arguments.keep else None
+            self._journal.add(event, audio, self._dialogue.judge)
             self._last_end = event.end
 
     def _announce(self, event: Event, reply: str | None) -> None:
@@ -65,7 +66,7 @@ class Reporter:
         elif reply:
             self._runner.say(reply)
 
-    def _keep(self, event: Event) -> None:
+    def _audio_of(self, event: Event) -> Samples | None:
         """What follows a question has the times of the command, whose audio may be gone by then."""
         buffer, asked, self._asked = self._dialogue.buffer, self._asked, None
         if asked and asked[0] == event.start:
@@ -73,9 +74,9 @@ class Reporter:
         else:
             start = max(event.start - LEAD, min(self._last_end, event.start))
             samples = buffer.between(start, min(event.end + LEAD, buffer.time))
-        if samples is not None:
-            self._asked = (event.start, samples) if event.question else None
-            self._history.add(samples, asdict(event), self._dialogue.judge)
+        if samples is not None and event.question:
+            self._asked = event.start, samples
+        return samples
 
     def _print(self, event: Event, reply: str | None) -> None:
         text = event.text or ""

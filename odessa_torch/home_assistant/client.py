@@ -6,7 +6,7 @@ import ssl
 from collections import deque
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from typing import Any, Final, Literal, Self
@@ -62,6 +62,7 @@ class Access:
     url: URL
     token: str = field(repr=False)
     trust: ssl.SSLContext | bool = True
+    socket_path: str = "api/websocket"  # The Supervisor's proxy has it elsewhere.
     status: Status = field(default_factory=Status, compare=False)
 
     @classmethod
@@ -73,7 +74,9 @@ class Access:
                 f"{ca_file}: holds no certificate that can be read ({error.strerror}). "
                 "Give a PEM file."
             ) from None
-        return cls(_checked(url), _token(token_file), trust)
+        access = cls(_checked(url), _token(token_file), trust)
+        is_proxy = url.strip().endswith("/core/websocket")
+        return replace(access, socket_path="websocket") if is_proxy else access
 
 
 class Session:
@@ -167,7 +170,9 @@ async def _log_in(access: Access, stack: AsyncExitStack) -> Session:
     trace.on_request_redirect.append(refuse_redirect)
     client = await stack.enter_async_context(aiohttp.ClientSession(trace_configs=[trace]))
     async with asyncio.timeout(_LOGIN_PATIENCE):
-        opening = client.ws_connect(url / "api/websocket", ssl=access.trust, max_msg_size=1 << 28)
+        opening = client.ws_connect(
+            url / access.socket_path, ssl=access.trust, max_msg_size=1 << 28
+        )
         socket = await stack.enter_async_context(opening)
         session = Session(client, socket, access)
         if (await session.receive())["type"] != "auth_required":

@@ -80,6 +80,11 @@ class Link:
             self.home, self.judge.search.model, self.plain.search.model, self.additions.lexicon
         )
 
+    def use_offsets(self, offsets: Mapping[str, float]) -> None:
+        """Give the thresholds these offsets, now and after the home has changed."""
+        self.plain = replace(self.plain, offsets=offsets)
+        self.judge = replace(self.judge, offsets=offsets)
+
     def following(self, on_change: Callable[[], None]) -> Follower:
         def changed(home: Home) -> None:
             with _taking_short_turns():

@@ -11,9 +11,12 @@ from odessa_torch.recognition import decision
 from odessa_torch.recognition.bank import Hypothesis
 from odessa_torch.recognition.decision import LONGER, NEAR_MISS, OTHER_SPEECH, RIVAL, Role, Verdict
 
+UNLIKE = "below the threshold"
+"""The reason for a rejection when the sound is more like other speech."""
+
 _TIE = 1e-3  # With no more lead than this, a rival has the same sounds.
 _REASONS = {
-    OTHER_SPEECH: "below the threshold",
+    OTHER_SPEECH: UNLIKE,
     NEAR_MISS: "a part of it is missing or different",
     LONGER: "more was said than that",
     RIVAL: "too close to {rival!r}",

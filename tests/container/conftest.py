@@ -1,0 +1,3 @@
+from tests.home_assistant.conftest import hass, lean
+
+__all__ = ["hass", "lean"]
