@@ -9,9 +9,8 @@ import re
 from collections.abc import Mapping, Sequence
 
 from odessa_torch.language.codes import ENGLISH, is_english
-from odessa_torch.language.sentences.tokens import UNSPACED
+from odessa_torch.language.sentences.tokens import UNSPACED, unspaced
 
-_BETWEEN_CHARACTERS = re.compile(f"{UNSPACED.pattern} (?={UNSPACED.pattern})")
 _GROUPS = """on off up down, start stop, play pause, open close, lock unlock, mute unmute,
 arm disarm, enable disable, connect disconnect, activate deactivate, increase decrease,
 higher lower, louder softer, left right, in out,
@@ -32,11 +31,11 @@ def confusables(text: str, language: str = ENGLISH) -> list[str]:
         return _changed(text.split(), _OTHERS)
     from odessa_torch.language.opposites import opposites  # English models load without hassil.
 
-    others, text = opposites(language), _BETWEEN_CHARACTERS.sub(r"\1", text)
-    unspaced = sorted(filter(UNSPACED.match, others), key=len, reverse=True)
+    others, text = opposites(language), unspaced(text)
+    signs = sorted(filter(UNSPACED.match, others), key=len, reverse=True)
     inside_words = [
         text[: found.start()] + other + text[found.end() :]
-        for found in (re.finditer("|".join(map(re.escape, unspaced)), text) if unspaced else ())
+        for found in (re.finditer("|".join(map(re.escape, signs)), text) if signs else ())
         for other in others[found[0]]
     ]
     return [*dict.fromkeys(_changed(text.split(), others) + inside_words)]

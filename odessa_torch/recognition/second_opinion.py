@@ -1,17 +1,23 @@
-"""What the second pass adds to the hypotheses of a command: its scores, and its own transcript.
+"""What the second pass adds to the hypotheses of a command: its scores, and sentences of its own.
 
-Where the model's phrases or sentences hold the free transcript, that is one more hypothesis. The
-HMMs align it, and it gets the same evidence as any other. For every hypothesis that it contradicts,
-it is a rival: Whisper, the phone recogniser and the HMMs each say which of the two fits better.
+Where the model's phrases or sentences hold the free transcript, that is one more hypothesis. Where
+they do not, a beam search that is held to the sentences proposes its best. The HMMs align each new
+hypothesis, and it gets the same evidence as any other. The transcript is also a rival of every
+hypothesis that it contradicts: Whisper, the phone recogniser and the HMMs each say which fits better.
 """
 
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 from math import asinh
+from typing import NamedTuple
+
+import torch
 
 from odessa_torch.common.normalisation import normalise
 from odessa_torch.language.codes import ENGLISH
+from odessa_torch.language.confusables import confusables
 from odessa_torch.language.sentences import Reading
+from odessa_torch.language.sentences.readings import DELAYED_COMMAND
 from odessa_torch.language.spoken import spoken
 from odessa_torch.recognition.bank import Hypothesis, Wording
 from odessa_torch.recognition.decision import Role
@@ -22,17 +28,28 @@ from odessa_torch.recognition.rescoring import TRANSCRIPT, is_spelt, phone_lead,
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.skip_words import without_skip_words
 from odessa_torch.recognition.wildcards import WildcardRepairs
+from odessa_torch.second_pass.beam_search import beam_search
+from odessa_torch.second_pass.speller import Speller
 from odessa_torch.second_pass.whisper import Whisper
 
+GUIDED = "guided search agrees"
+"""The name of the evidence that a hypothesis is the best of Whisper's own search."""
+
+_MOST_GUIDED = 2
 _REACH = 400  # frames of speech on each side of a hypothesis that may be part of the sentence
-_DELAYED_COMMAND = "conversation_command"
 _MOST_REPAIRS = 3
 _LEAD_UNIT = 15.0  # of a log likelihood ratio of the HMMs
+
+
+class _Candidate(NamedTuple):
+    text: str  # a phrase or sentence of the model
+    said: str  # all the words that were spoken for it, with any skip words
 
 
 class SecondOpinion:
     def __init__(self, search: PhraseSearch) -> None:
         self._search = search
+        self._speller: Speller | None = None
         model = search.model
         self._language = ENGLISH if model.is_foreign else model.language  # as the HMMs have it
         self.is_open = bool(model.all_sentences and not model.is_foreign)
@@ -66,23 +83,53 @@ class SecondOpinion:
             return found, None
         heard = normalise(hearing.transcript[0])
         text, said = self._held(heard)
-        candidate = (text, said) if text else self._repaired(hearing, heard)
-        aligned = self._search.aligned(clip, said, None, []) if said and not text else None
-        if candidate:
-            rivals = [one.text for one in found if is_spelt(one)]
-            own = self._search.aligned(clip, candidate[1], candidate[0], rivals)
-            aligned = own if text else aligned
-            is_new = all(x.text != candidate[1] for one in found for x in one.wordings)
-            if own and is_new and not self._search.is_taught(candidate[0]):
-                (own,) = rescore(hearing, [own])
-                found.append(own._replace(wordings=[own.wordings[0]._replace(text=candidate[0])]))
-        transcript = aligned.wordings[0] if aligned else None
-        return [
-            one._replace(evidence=one.evidence | self._against(hearing, one, text, transcript))
-            if is_spelt(one)
-            else one
-            for one in found
-        ], heard or None
+        candidates = [_Candidate(text, said)] if text else self._repaired(hearing, heard)
+        guided = self._guided(hearing) if self.is_open and not candidates else []
+        found += self._new(hearing, clip, found, candidates or guided)
+        aligned = self._search.aligned(clip, said, None, []) if said else None
+
+        def compared(one: Hypothesis) -> Hypothesis:
+            evidence = self._against(hearing, one, text, aligned.wordings[0] if aligned else None)
+            if guided:
+                evidence[GUIDED] = float(
+                    self._search.key(guided[0].text) == self._search.key(one.text)
+                )
+            return _worded_as(text, one._replace(evidence=one.evidence | evidence))
+
+        return [compared(one) if is_spelt(one) else one for one in found], heard or None
+
+    def _new(
+        self,
+        hearing: Hearing,
+        clip: FrameScores,
+        found: Sequence[Hypothesis],
+        candidates: Sequence[_Candidate],
+    ) -> list[Hypothesis]:
+        """The candidates that the first pass has missed, each set against all that is near it."""
+        search, new = self._search, []
+        known = {x.text for one in found for x in one.wordings}
+        rivals = [one.text for one in found if is_spelt(one)] + [x.said for x in candidates]
+        for text, said in candidates:
+            if said not in known and not search.is_taught(text):
+                near = [x for x in confusables(text) if search.knows(x)]
+                if one := search.aligned(clip, said, text, [*rivals, *near]):
+                    (one,) = rescore(hearing, [one])
+                    new.append(one._replace(wordings=[one.wordings[0]._replace(text=text)]))
+        return new
+
+    @torch.inference_mode()
+    def _guided(self, hearing: Hearing) -> list[_Candidate]:
+        """The sentences that Whisper finds likeliest, the best first."""
+        best = beam_search(hearing.decoder, self.speller(hearing.whisper))[:_MOST_GUIDED]
+        readings = (self._search.read(" ".join(words)) for words, _ in best)
+        return [_Candidate(*[" ".join(reading.said)] * 2) for reading in readings if reading]
+
+    def speller(self, whisper: Whisper) -> Speller:
+        if self._speller is None:
+            model = self._search.model
+            texts = (), model.all_sentences, model.all_polite
+            self._speller = Speller(whisper.tokens, self._language, *texts)
+        return self._speller
 
     def _held(self, heard: str) -> tuple[str | None, str]:
         """The phrase or sentence that a transcript is, if any, and all its words as spoken."""
@@ -98,15 +145,15 @@ class SecondOpinion:
             return text, " ".join(whole.said) if whole else said
         return None, said
 
-    def _repaired(self, hearing: Hearing, heard: str) -> tuple[str, str] | None:
-        """As `_held`, for the likeliest sentence with a wildcard that is one word away."""
+    def _repaired(self, hearing: Hearing, heard: str) -> list[_Candidate]:
+        """The likeliest sentence with a wildcard that is one word away, if there is one."""
         words = without_skip_words(heard.split(), self._search.model)
         texts = self._repairs.of(words)[:_MOST_REPAIRS] if self._repairs else []
         scores = hearing.scores(texts)
         for text in sorted(texts, key=lambda text: -scores[text].total):
             if (found := self._held(text))[0]:
-                return found[0], found[1]
-        return None
+                return [_Candidate(*found)]
+        return []
 
     def _against(
         self, hearing: Hearing, one: Hypothesis, text: str | None, transcript: Wording | None
@@ -131,9 +178,14 @@ class SecondOpinion:
         return evidence
 
 
+def _worded_as(text: str | None, one: Hypothesis) -> Hypothesis:
+    """With `text` as its first wording, if it has that one. Home Assistant reads it again."""
+    return one._replace(wordings=sorted(one.wordings, key=lambda wording: wording.text != text))
+
+
 def _delays_nonsense(reading: Reading) -> bool:
     """Any words before "in ten minutes" make a timer, which Home Assistant then refuses."""
-    return _DELAYED_COMMAND in reading.meaning.slots and not reading.delayed
+    return DELAYED_COMMAND in reading.meaning.slots and not reading.delayed
 
 
 def _read_out(token: str) -> Sequence[str]:

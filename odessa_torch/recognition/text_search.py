@@ -16,7 +16,7 @@ from odessa_torch.common.normalisation import normalise
 from odessa_torch.features import FRAME_RATE
 from odessa_torch.language.confusables import confusables
 from odessa_torch.language.numbers import number_words
-from odessa_torch.language.sentences.tokens import UNSPACED
+from odessa_torch.language.sentences.tokens import unspaced
 from odessa_torch.recognition.bank import Hypothesis, Wording
 from odessa_torch.recognition.evidence import Evidence
 from odessa_torch.recognition.frame_scores import FrameScores
@@ -31,7 +31,6 @@ from odessa_torch.second_pass.whisper import Whisper
 _MOST = 2  # hypotheses from the beam search
 _MOST_OPPOSITES = 4
 _DIGITS = re.compile(r"-?\d+([.,]\d+)?")
-_BETWEEN_CHARACTERS = re.compile(f"{UNSPACED.pattern} (?={UNSPACED.pattern})")
 
 
 class TextSearch:
@@ -110,7 +109,7 @@ class TextSearch:
 
         if (text := " ".join(words)) in self._model.all_phrases:
             return text
-        forms = (_BETWEEN_CHARACTERS.sub(r"\1", x) for x in (" ".join(map(said, words)), text))
+        forms = (unspaced(x) for x in (" ".join(map(said, words)), text))
         return next((x for x in forms if self._search.key(x) == self._search.key(text)), text)
 
 

@@ -194,7 +194,7 @@ def test_the_n_best_search_ranks_sentences_as_aligning_each_one_does(model, said
     scores[range(len(clear)), clear] += 9
     listed = [
         " ".join(words[n] for n in one)
-        for one in NBestSearch(graph, model.units.parameters).best(scores)
+        for one, _ in NBestSearch(graph, model.units.parameters).ranked(scores, 6)
     ]
     texts = [text for text in model.phrases if text.split()[0] in words]
     bank = PhraseSearch(model).banks[0]

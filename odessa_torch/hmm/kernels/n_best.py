@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from odessa_torch.hmm.graphs.graph import NO_WORD
 from odessa_torch.hmm.kernels.compiling import kernel, subroutine
 
-BEAM = 100.0
-LATEST_START = 60.0  # how far behind the best token a sentence begins, at most
-MOST_TOKENS = 2_000  # this and the next two: at each frame
-MOST_WORD_ENDS = 200
+BEAM = 160.0
+LATEST_START = 120.0  # how far behind the best token a sentence begins, at most
+MOST_TOKENS = 4_000  # this and the next two: at each frame
+MOST_WORD_ENDS = 400
 MOST_SENTENCE_ENDS = 100
 IN_A_STATE = 4  # tokens with different histories
 BINS = 1_024  # Tokens are sorted by their scores into so many bins across the beam.

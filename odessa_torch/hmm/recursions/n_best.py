@@ -19,8 +19,6 @@ from odessa_torch.hmm.graphs.graph import END, Graph
 from odessa_torch.hmm.graphs.prefixes import shared_prefixes
 from odessa_torch.hmm.recursions.batches import warm_up
 
-_LISTED = 6
-
 
 class NBestSearch:
     """Searches one graph. Several threads may use it at once."""
@@ -50,10 +48,6 @@ class NBestSearch:
         self._columns = int(self._densities.max(initial=0)) + 1
         self.ranked(parameters.new_zeros(0, self._columns), 1)  # No first answer waits for numba.
         warm_up()
-
-    def best(self, scores: Tensor) -> list[tuple[int, ...]]:
-        """The labels of the best six sentences of `ranked`."""
-        return [labels for labels, _ in self.ranked(scores, _LISTED)]
 
     def ranked(self, scores: Tensor, count: int) -> list[tuple[tuple[int, ...], float]]:
         """Up to `count` sentences in scores (frames, densities), best first: labels and a score.

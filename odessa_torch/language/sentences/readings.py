@@ -38,7 +38,7 @@ from odessa_torch.language.sentences.utterance import as_said
 if TYPE_CHECKING:
     from odessa_torch.language.sentences.automaton import Sentences
 
-_DELAYED = "conversation_command"  # The slot of a command that a timer runs when it ends
+DELAYED_COMMAND = "conversation_command"  # The slot of a command that a timer runs when it ends
 _MOST_DELAYS = 2  # inside one another
 
 
@@ -269,7 +269,7 @@ def _with_domains(
 ) -> Reading:
     intent, slots = reading.meaning.intent, reading.meaning.slots
     domains, delayed = domains_of(intent, slots, reading.context), []
-    if isinstance(command := slots.get(_DELAYED), str):
+    if isinstance(command := slots.get(DELAYED_COMMAND), str):
         delayed = readings_of(sentences, command, area, depth + 1) if depth < _MOST_DELAYS else []
         domains = domains.union(*[x.domains for x in delayed] or [frozenset([ANY_DOMAIN])])
     return replace(reading, domains=domains, delayed=tuple(delayed))

@@ -107,3 +107,8 @@ def _trimmed(token: str, kinds: str) -> str:
     """The token from its first character of these Unicode categories to its last. "{" is none."""
     inside = [i for i, c in enumerate(token) if unicodedata.category(c)[0] in kinds and c != "{"]
     return token[inside[0] : inside[-1] + 1]
+
+
+def unspaced(text: str) -> str:
+    """Without the spaces that stand between two characters of Chinese, kana or Thai."""
+    return re.sub(f"{UNSPACED.pattern} (?={UNSPACED.pattern})", r"\1", text)

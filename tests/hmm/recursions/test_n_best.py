@@ -58,8 +58,10 @@ def test_each_sentence_gets_the_score_of_its_own_best_path(seed):
     assert found == pytest.approx(expected, abs=1e-3)
     assert list(found) == sorted(expected, key=expected.get, reverse=True)
     with ThreadPoolExecutor(4) as pool:
-        assert {*map(tuple, pool.map(search.best, [scores] * 8))} == {tuple(search.best(scores))}
-    assert search.best(scores[:1]) == search.best(torch.full_like(scores, torch.nan)) == []
+        assert [*pool.map(search.ranked, [scores] * 8, [6] * 8)] == [search.ranked(scores, 6)] * 8
+    assert (
+        search.ranked(scores[:1], 6) == search.ranked(torch.full_like(scores, torch.nan), 6) == []
+    )
 
 
 def test_one_of_thousands_of_words_that_begin_alike_is_found():
@@ -71,4 +73,4 @@ def test_one_of_thousands_of_words_that_begin_alike_is_found():
         clear = path.densities[path.labels != NO_WORD].repeat(3)
         scores = torch.full((len(clear), FILLER + 1), -4.0)
         scores[range(len(clear)), clear] = 0
-        assert grammar.words[search.best(scores)[0][0]] == word
+        assert grammar.words[search.ranked(scores, 1)[0][0][0]] == word
