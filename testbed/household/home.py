@@ -57,9 +57,11 @@ class Home:
         """What `--home-assistant` would read from this home."""
         return linked.Home(
             language=self.language,
-            entities=[linked.Entity(x.names, x.domain, x.device_class) for x in self.devices],
-            areas=[linked.Place(x.names[0], x.names[1:]) for x in self.areas],
-            floors=[linked.Place(names[0], names[1:]) for names in self.floors],
+            entities=[
+                linked.Entity(x.names, x.domain, x.device_class, area=x.area) for x in self.devices
+            ],
+            areas=[linked.Place(x.names[0], x.names[1:], floor=x.floor) for x in self.areas],
+            floors=[linked.Place(x[0], x[1:], id=x[0]) for x in self.floors],
             triggers=list(self.triggers),
             satellite_areas={},
             device_areas={},

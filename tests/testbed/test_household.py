@@ -46,3 +46,11 @@ def test_every_phrase_and_device_is_in_an_area_of_its_home(language):
 def test_a_meaning_is_what_would_happen(text, area, meaning):
     (home,) = (home for home in homes("en", "fit") if home.name == "en-terrace")
     assert str(home.meaning(text, area)) == meaning
+
+
+def test_odessa_is_told_the_room_of_each_device_as_a_real_home_would_tell_it():
+    (home,) = (home for home in homes("en", "fit") if home.name == "en-terrace")
+    lists = home.vocabulary().lists
+    lamps = [name.areas for name in lists["name"] if name.said == "Lamp"]
+    assert lamps == [("Lounge",), ("Main Bedroom",), ("Ollie's Room",)]
+    assert all(floor.areas for floor in lists["floor"])
