@@ -105,6 +105,8 @@ class Agent:
             self._reject(asked, "the answer was no" if is_yes is False else "no yes followed")
             if is_yes is False:
                 return Handled("")
+        if not request.text.strip():  # Speech-to-text has reported that rejection already.
+            return NotRecognized()
         if is_ticket(request.text):
             pending = self._tickets.take(request.text)
             return await self._ask(pending, request) if pending else NotRecognized()
