@@ -34,12 +34,14 @@ class Container:
     """buildah runs only the command that it is given, so the image's own are looked up."""
 
     def __init__(self, volume):
-        self.volume, self.log, self.name = volume, volume.with_name("log"), buildah("from", IMAGE)
+        self.volume, self.log = volume, volume.with_name("log")
+        self.name = buildah("from", f"--add-host=supervisor:{supervisor.ADDRESS}", IMAGE)
+        buildah("config", "--volume=/data-", self.name)  # Its own would hide the one that is given.
         self.config = json.loads(buildah("inspect", "--type=image", IMAGE))["Docker"]["config"]
 
     def command(self, words, **environment):
-        flags = [f"--volume={self.volume}:/data", f"--add-host=supervisor:{supervisor.ADDRESS}"]
-        flags += ["--network=host", *(f"--env={x}={y}" for x, y in environment.items())]
+        flags = [f"--volume={self.volume}:/data", "--network=host"]
+        flags += [f"--env={name}={value}" for name, value in environment.items()]
         return ["buildah", "run", *flags, self.name, "--", *words]
 
     def is_healthy(self):
