@@ -31,18 +31,19 @@ _WINDOW = 2_400  # frames of a long recording that are aligned at once
 _OVERLAP = 600  # frames at a window's end that the next window aligns again
 _WINDOW_WORDS = 160  # the most words that a window may hold
 _SILENCE_BOOST = 2.0  # in log odds
-_GARBAGE = " "  # No transcript has this word.
+_GARBAGE = " "  # the word of the garbage model, which fits any sound. No transcript has it.
 _GARBAGE_COST = 2.0  # in log odds a frame, below the frame's best density
-_GAP_COST = 40.0  # of garbage between two words, or a short word would move to any like sound
-_STRETCH = 80  # frames over which the fit is averaged to find doubtful places
-_DOUBTFUL = -0.7  # A stretch's mean log ratio to other sound. Right words score well above 0.
+# The penalty for garbage between two words. It keeps a short word from moving to a similar sound.
+_GAP_COST = 40.0
+_FIT_FRAMES = 80  # frames over which the fit is averaged to find doubtful places
+_POOR_FIT = -0.7  # A lower mean log likelihood ratio is doubtful. Right words score well above 0.
 
 
 @dataclass(frozen=True)
 class Alignment:
     duration: Seconds
     words: list[Word]
-    units: list[Word]
+    units: list[Word]  # the phones, or whatever else the model has an HMM for
     states: Ints  # for each frame, its place in the transcript's graph, or -1 in silence
     doubts: list[tuple[Seconds, Seconds]]  # where the sound is not what the transcript says
 
@@ -53,10 +54,12 @@ class Passage(NamedTuple):
     states: Ints
     rows: Ints  # each state's row in the model's table of transitions
     labels: Ints  # the place of the word in the transcript
-    fits: np.ndarray  # the log ratio of the state's density to other sound
+    fits: np.ndarray  # the log likelihood ratio of the state's density to the background
 
 
 class Transcript(NamedTuple):
+    """A transcript's alignment graph, and which of its states belong to the garbage model."""
+
     graph: Graph
     is_garbage: np.ndarray  # for each state
 
@@ -85,7 +88,10 @@ def align_files(model: Model, utterances: Sequence[Utterance]) -> Iterator[Align
 
 
 def _favouring_silence(model: Model) -> Model:
-    """Boost silence in a network. One that was trained with echo lets words run on into pauses."""
+    """The model with a higher bias for silence, if its emissions are a network.
+
+    A network that was trained on reverberant speech lets words run on into pauses.
+    """
     if not isinstance(network := model.emissions, Network):
         return model
     bias = network.output_bias.clone()
@@ -102,7 +108,7 @@ def align_clips(
     graphs, garbage = zip(*(_transcript_graph(model, model.words(x)) for x in texts), strict=True)
     passages = best_passages(model, model.scores(features, lengths), lengths, graphs, garbage)
     return [
-        passage and _read(model, passage, text, len(clip) / model.features.sample_rate)
+        passage and _to_alignment(model, passage, text, len(clip) / model.features.sample_rate)
         for passage, text, clip in zip(passages, texts, clips, strict=True)
     ]
 
@@ -137,7 +143,7 @@ def best_passages(
 
 
 def _transcript_graph(model: Model, words: Sequence[str], may_stop: bool = False) -> Transcript:
-    """The words in order, with optional garbage before and after each.
+    """The graph of the words in order, with optional garbage before and after each.
 
     Without garbage, speech that the transcript leaves out would draw the nearest words onto itself.
     With `may_stop`, the path can end after any word.
@@ -155,6 +161,7 @@ def _transcript_graph(model: Model, words: Sequence[str], may_stop: bool = False
 
 
 def _align_long(model: Model, path: Path, text: str) -> Alignment | AudioError:
+    """Align a file that is too long to read at once, one window at a time."""
     rate, samples = model.features.sample_rate, 0
 
     def chunks() -> Iterator[Samples]:
@@ -170,7 +177,7 @@ def _align_long(model: Model, path: Path, text: str) -> Alignment | AudioError:
     if None in parts:
         return too_short(path)
     whole = Passage(*map(np.concatenate, zip(*filter(None, parts), strict=True)))
-    return _read(model, whole, text, samples / rate)
+    return _to_alignment(model, whole, text, samples / rate)
 
 
 @torch.inference_mode()
@@ -201,7 +208,7 @@ def _windows(model: Model, blocks: Iterable[Tensor], words: list[str]) -> Iterat
     yield align(held, is_last=True)
 
 
-def _read(model: Model, passage: Passage, text: str, duration: Seconds) -> Alignment:
+def _to_alignment(model: Model, passage: Passage, text: str, duration: Seconds) -> Alignment:
     """Turn a path into the times of its words and units."""
     states, rows, labels, fits = passage
     new_word, new_unit = np.diff(labels) != 0, model.units.beginnings(rows, labels)[1:]
@@ -217,13 +224,15 @@ def _read(model: Model, passage: Passage, text: str, duration: Seconds) -> Align
     words = spans(new_word, labels, model.words(text))
     names = [name.removeprefix(ONSET) for name in model.units.names]
     units = spans(new_unit, model.units.owners[rows], names)
-    return Alignment(duration, words, units, np.where(labels == NO_WORD, -1, states), _doubts(fits))
+    return Alignment(
+        duration, words, units, np.where(labels == NO_WORD, -1, states), _poor_spans(fits)
+    )
 
 
-def _doubts(fits: np.ndarray) -> list[tuple[Seconds, Seconds]]:
+def _poor_spans(fits: np.ndarray) -> list[tuple[Seconds, Seconds]]:
     """The spans of time in which the transcript fits the sound poorly."""
-    size = min(_STRETCH, len(fits))
-    is_poor = np.convolve(fits, np.ones(size) / size, "valid") < _DOUBTFUL
+    size = min(_FIT_FRAMES, len(fits))
+    is_poor = np.convolve(fits, np.ones(size) / size, "valid") < _POOR_FIT
     covered = np.convolve(is_poor, np.ones(size, int)) > 0
     edges = np.flatnonzero(np.diff(covered, prepend=False, append=False)) / FRAME_RATE
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))

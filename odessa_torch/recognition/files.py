@@ -15,7 +15,7 @@ from odessa_torch.model import Model
 
 T = TypeVar("T")
 
-_BATCH_SCORES = 1_500_000
+_BATCH_SCORES = 1_500_000  # the most scores that a batch holds on a CPU
 
 
 def map_files(

@@ -21,26 +21,32 @@ from odessa_torch.hmm.logmath import exp_
 from odessa_torch.model import Model
 
 OWN, TANDEM, NETWORK = "own", "tandem", "network"
-"""Tables of log likelihood ratios, as from `Model.scores`."""
+"""The names of tables of log likelihood ratios (batch, frames, densities + 1), as from
+`Model.scores`: of the model's own emissions, of its Gaussians over the phone model's bottleneck
+features, and of the phone model's network. The last column is the filler."""
 BOTTLENECKS, POSTERIORS = "bottlenecks", "posteriors"
-"""The network's bottleneck features, and its probability of each phone."""
+"""The names of the tables of the network's bottleneck features and of its phone posteriors."""
 SPEECH, CLEAR_SPEECH = 0.3, 0.7
 """The least probabilities of speech in a frame that counts as spoken, and as clearly so."""
 JUST_BEFORE: Seconds = 2.0
 """Speech this shortly before a command may be a part of it."""
 
 _TANDEM_SCALE = 0.25  # Bottleneck features span many frames, so a frame counts for less.
-_SOUND, _WORD = 5, 25  # frames to each side
-_CLEAREST, _SLACK, _MOST_BOOST = 7.0, 1.0, 3.0  # in log odds of speech
+# Frames to each side: over which clarity is averaged, and within which its maximum is taken.
+_CLARITY_WINDOW, _CLARITY_REACH = 5, 25
+_MOST_CLARITY, _SLACK, _MOST_BOOST = 7.0, 1.0, 3.0  # in log odds of speech
 _OTHER_WORD = 4.0  # how far the filler stays below a frame's best state, at most
 _SYLLABLE = 15  # frames
 _SAME_VOICE_DB = 9.0  # Other people and a television are fainter than the speaker by this much.
-_TOO_LOUD_DB = 10.0
-_BREAK, _EDGE = 15, 2  # frames
+_TOO_LOUD_DB = 10.0  # A sound this far above the loudest speech is turned down.
+_PAUSE, _EDGE = 15, 2  # frames: of a pause that is put into a clip, and of the margin of a span
 
 
 class FrameScores(NamedTuple):
-    """A padded batch of clips. The tensors after `lengths` are (batch, frames, ...)."""
+    """The frame-level scores of a padded batch of clips, with their audio.
+
+    The tensors after `lengths` are (batch, frames, ...). Most methods need a batch of one clip.
+    """
 
     audio: Sequence[Samples]
     rate: Hertz
@@ -49,11 +55,11 @@ class FrameScores(NamedTuple):
     levels: Tensor  # dB
     speech: Tensor  # the probability that the nearest voice is speaking
     certainty: Tensor  # the network's largest log posterior, which noise lowers
-    tables: dict[str, Tensor]
+    tables: dict[str, Tensor]  # by the names above
 
     @property
     def has_speech(self) -> bool:
-        """Whether there is a syllable or more. A bump has none."""
+        """Whether it holds at least a syllable of clear speech. A knock or a bump has none."""
         return int((self.speech > CLEAR_SPEECH).sum()) >= _SYLLABLE
 
     @property
@@ -71,7 +77,7 @@ class FrameScores(NamedTuple):
         return int(is_speech.sum()) >= _SYLLABLE and int(is_loud.sum()) >= _SYLLABLE // 2
 
     def limiter(self) -> np.ndarray | None:
-        """A gain for each frame of a batch of one, if a sound is far louder than its speech."""
+        """Gains for each frame that turn down sounds far louder than the speech, or None."""
         levels, is_speech = self.levels[0], self.speech[0] > SPEECH
         if not is_speech.any() or levels.max() < (peak := levels[is_speech].max()) + _TOO_LOUD_DB:
             return None
@@ -93,10 +99,10 @@ class FrameScores(NamedTuple):
         return FrameScores([audio], *self[1:3], torch.tensor([end - first]), *columns, tables)
 
     def silenced(self, first: int, end: int) -> "FrameScores":
-        """A batch of one, with its quietest frames in place of these and of those beside them."""
+        """The clip with these frames and a small margin replaced by its quietest frames."""
         order = np.arange(int(self.lengths[0]))
         stretch = order[max(first - _EDGE, 0) : end + _EDGE]
-        stretch[:] = np.resize(self.levels[0].argsort()[:_BREAK].cpu().numpy(), len(stretch))
+        stretch[:] = np.resize(self.levels[0].argsort()[:_PAUSE].cpu().numpy(), len(stretch))
         audio = self.audio[0][: len(order) * self.hop].reshape(-1, self.hop)[order].ravel()
         tables = {name: table[:, order] for name, table in self.tables.items()}
         columns = self.levels[:, order], self.speech[:, order], self.certainty[:, order]
@@ -106,11 +112,12 @@ class FrameScores(NamedTuple):
 
 @cache
 def starter(device: torch.device) -> Model:
+    """The phone model that ships with the package."""
     return load_model(locations.STARTER).to(device)
 
 
 def phone_model_of(model: Model) -> Model | None:
-    """The phone model that tells speech from noise for `model`, and knows the polite words."""
+    """The phone model that detects speech and scores spelt words for `model`, if it has one."""
     if isinstance(model.emissions, Network):
         return model
     is_wideband = model.features.sample_rate == LIVE_RATE
@@ -129,7 +136,10 @@ class FrameScorer:
         )
 
     def score(self, clips: Sequence[Samples]) -> FrameScores:
-        """Features are relative to a clip's level, so a loud chime or bang is turned down first."""
+        """Score the clips, after turning down any chime or bang that is far louder than speech.
+
+        Features are relative to a clip's level, so such a sound would make the speech seem faint.
+        """
         frames = self.score_unlimited(clips)
         limited = [frames.clip(row).limiter() for row in range(len(clips))]
         if self.phone_model is None or all(gains is None for gains in limited):
@@ -141,7 +151,7 @@ class FrameScorer:
 
     @torch.inference_mode()
     def score_unlimited(self, clips: Sequence[Samples]) -> FrameScores:
-        """The clips as they are. This never waits for the device."""
+        """Score the clips without turning anything down. It never synchronises with a GPU."""
         model, phone_model, tables = self.model, self.phone_model, {}
         waveforms, lengths = self._front_end.batch(clips)
         energies = self._front_end.energies(waveforms)
@@ -159,11 +169,11 @@ class FrameScorer:
         if phone_model is not model:
             features = self._phone_front_end(waveforms, lengths)
         bottlenecks = network.bottlenecks(features, lengths)
-        scores = _focused(phone_model, network.scores_from(bottlenecks), lengths)
+        scores = _boost_silence(phone_model, network.scores_from(bottlenecks), lengths)
         posteriors = scores + network.log_priors
         speech, certainty = phone_model.speech(scores), posteriors.amax(2)
         tables[POSTERIORS] = exp_(posteriors) @ self._phones
-        tables[NETWORK] = _with_other_words(phone_model.ratios(scores, features))
+        tables[NETWORK] = _with_floored_filler(phone_model.ratios(scores, features))
         if model.tandem:
             tables[BOTTLENECKS] = bottlenecks
             background = network.log_density(bottlenecks)
@@ -171,7 +181,7 @@ class FrameScorer:
         return FrameScores(*known, speech, certainty, tables)
 
     def score_after(self, clip: Samples, skipped: int) -> FrameScores:
-        """A clip less its first frames, which only show how loud and clear the voice is.
+        """Score a clip and drop its first `skipped` frames, which serve only as context.
 
         A phrase is modelled as if it began from silence, but a wake word that runs into it colours
         its first sound. So a short pause of the room's own sound is put between the two.
@@ -179,11 +189,12 @@ class FrameScorer:
         if not skipped:
             return self.score([clip])
         hop = self.model.features.hop
-        pause = quietest(clip, _BREAK * hop, hop)
-        return self.score([np.insert(clip, skipped * hop, pause)]).clip(0, skipped + _BREAK)
+        pause = quietest(clip, _PAUSE * hop, hop)
+        return self.score([np.insert(clip, skipped * hop, pause)]).clip(0, skipped + _PAUSE)
 
 
 def _by_sample(by_frame: np.ndarray, size: int, hop: int) -> Samples:
+    """Interpolate a value for each frame to one for each of `size` samples."""
     return np.interp(np.arange(size) / hop - 1, np.arange(len(by_frame)), by_frame).astype("f4")
 
 
@@ -196,23 +207,23 @@ def _units_of_densities(model: Model) -> np.ndarray:
     return np.eye(len(model.units.names), dtype=np.float32)[owners]
 
 
-def _focused(phone_model: Model, scores: Tensor, lengths: Tensor) -> Tensor:
-    """The scores, with silence likelier wherever a clip is far less clearly speech than at best.
+def _boost_silence(phone_model: Model, scores: Tensor, lengths: Tensor) -> Tensor:
+    """The scores, with silence boosted where speech is far less clear than at the clip's clearest.
 
     The network remembers two seconds, and a clatter or a distant voice may pass for speech there.
-    A clip that also holds a clear voice shows what the real thing sounds like.
+    A clear voice in the same clip is a standard to compare them with. Clarity is -log P(silence).
     """
-    doubts = (1 - phone_model.speech(scores)).clamp_(min=exp(-_CLEAREST))
+    non_speech = (1 - phone_model.speech(scores)).clamp_(min=exp(-_MOST_CLARITY))
     valid = (torch.arange(scores.shape[1]) < lengths[:, None]).to(scores.device)
-    clarity = avg_pool1d(-doubts.log() * valid, 2 * _SOUND + 1, 1, _SOUND)
-    nearby = max_pool1d(clarity, 2 * _WORD + 1, 1, _WORD)
+    clarity = avg_pool1d(-non_speech.log() * valid, 2 * _CLARITY_WINDOW + 1, 1, _CLARITY_WINDOW)
+    nearby = max_pool1d(clarity, 2 * _CLARITY_REACH + 1, 1, _CLARITY_REACH)
     boosts = (clarity.amax(1, keepdim=True) - nearby - _SLACK).clamp_(0, _MOST_BOOST)
     scores[..., : phone_model.units.silence_size] += boosts[..., None]
-    return scores.sub_((doubts * boosts.expm1()).log1p_()[..., None])
+    return scores.sub_((non_speech * boosts.expm1()).log1p_()[..., None])
 
 
-def _with_other_words(ratios: Tensor) -> Tensor:
-    """The ratios, with a filler that can also stand for any clear word.
+def _with_floored_filler(ratios: Tensor) -> Tensor:
+    """The ratios, with the filler floored near each frame's best score, so that it fits any word.
 
     The background fits no speech well. Against it alone, a phrase would gain by stretching over
     its neighbours, as the end of "Odessa" would over the start of "set".

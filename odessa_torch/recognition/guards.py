@@ -1,4 +1,4 @@
-"""What a command puts at stake: whether it is guarded, harmless or ordinary.
+"""The stakes of a command: guarded (it always needs a yes), harmless or ordinary.
 
 Unlocking, disarming, and opening a door, gate or garage are guarded, so they are always asked
 about. A home's sentences are known by their domain and device class, in any language. English
@@ -16,13 +16,13 @@ from odessa_torch.recognition.policy import Stakes
 from odessa_torch.recognition.search import PhraseSearch
 
 ALL = "all"
-"""The name of every command."""
+"""The name in `Guards` that stands for every command."""
 
 _LOCK, _ALARM, _COVER = "lock", "alarm_control_panel", "cover"
 _DOMAINS = f"""{_LOCK} {_ALARM} {_COVER} automation button climate fan humidifier input_boolean
 input_button lawn_mower light media_player scene script siren switch todo vacuum valve
 water_heater""".split()
-_OPENERS = (_COVER, "switch", "script", "scene", "button", "input_boolean", "input_button")
+_MOTOR_DOMAINS = (_COVER, "switch", "script", "scene", "button", "input_boolean", "input_button")
 """The domains that a door's motor may be in."""
 _DOOR_CLASSES = ("door", "gate", "garage")
 _OPENING = ("HassTurnOn", "HassToggle", "HassSetPosition", "HassOpenCover")
@@ -31,7 +31,7 @@ _QUERY = re.compile(r"Hass(\w*Get[A-Z]\w*|TimerStatus|Nevermind)")
 
 _COVERING = r"(blind|curtain|shade|shutter|window|awning|valve|vent|light|lamp)"
 _DOOR = rf"\b(doors?|gates?|(?<!in the )garages?)\b(?! (door |gate )?{_COVERING})"
-_WORDS = {
+_GUARDED_WORDS = {
     _LOCK: re.compile(r"\bun ?(lock|latch|bolt)\b"),
     _ALARM: re.compile(
         r"\bdis ?arm\b|^(?=.*\b(alarms?|security)\b(?! (clock|light|camera)))"
@@ -40,7 +40,9 @@ _WORDS = {
     _COVER: re.compile(rf"^(?=.*{_DOOR}).*\b(open|raise|lift|up|toggle)\b"),
 }
 _NAMES_A_DOOR = re.compile(r"\b(doors?|gates?|garage|opener)( (switch|relay|button|\d+))?$")
-_ASKS = re.compile(r"(what|when|where|which|who|how)('s)? (?!about )|(is|are|was|were) ")
+_QUESTION_OPENING = re.compile(
+    r"(what|when|where|which|who|how)('s)? (?!about )|(is|are|was|were) "
+)
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,18 @@ class Guards:
     Where several name one command, the first in that order decides, and `confirm` wins a tie.
     """
 
-    confirm: Sequence[str] = ()
-    trust: Sequence[str] = ()
+    confirm: Sequence[str] = ()  # always ask about these
+    trust: Sequence[str] = ()  # never guard these
 
     @staticmethod
     def none() -> "Guards":
         return Guards(trust=(ALL,))
 
     def stakes(self, text: str, search: PhraseSearch) -> Stakes:
-        """Home Assistant reads a text again, so every reading of it counts.
+        """Whether the command `text` is guarded, harmless or ordinary.
 
-        So does the command inside a timer, as in "unlock the door in ten minutes".
+        Home Assistant parses the text again, so every parse (reading) of it counts. So does the
+        command inside a timer, as in "unlock the door in ten minutes".
         """
         readings = search.readings(text)
         is_query = _is_query(text, readings)
@@ -85,7 +88,7 @@ class Guards:
         return Stakes.GUARDED if at_risk else unguarded
 
     def check(self, search: PhraseSearch) -> None:
-        """A misspelt name would guard nothing, so it is an error."""
+        """Raise an error for a name that the model does not know, since it would guard nothing."""
         phrases, sentences = search.model.all_phrases, search.model.all_sentences
         names = [ALL, *_DOMAINS, *(sentences.intents if sentences else ())]
         for name in (*self.confirm, *self.trust):
@@ -97,28 +100,31 @@ class Guards:
 
 
 def _among(names: Iterable[str], wanted: Iterable[str]) -> set[str]:
-    """Those of `wanted` that are named, in any case."""
+    """The members of `wanted` that are in `names`, ignoring case."""
     plain = {name.strip().casefold() for name in names}
     return {one for one in wanted if one.casefold() in plain}
 
 
 def _names_text(names: Iterable[str], text: str, search: PhraseSearch) -> bool:
-    """A sentence stands for all its wordings."""
+    """Whether one of `names` is `text`, or another wording with the same meaning."""
     texts = (find_phrase(name, search.model.all_phrases) or normalise(name) for name in names)
     return any(search.key(one) == search.key(text) for one in texts)
 
 
 def _is_query(text: str, readings: Sequence[Reading]) -> bool:
-    """Home Assistant's own intents say what they do. For any other, the first words must."""
+    """Whether the command only asks for information.
+
+    Home Assistant's own intents are known by name. Any other text must begin like a question.
+    """
     intents = [reading.meaning.intent for reading in readings]
     if intents and intents[0].startswith("Hass"):
         return bool(_QUERY.fullmatch(intents[0]))
-    return bool(_ASKS.match(text))
+    return bool(_QUESTION_OPENING.match(text))
 
 
 def _at_risk(text: str, readings: Sequence[Reading]) -> Iterator[str]:
     """The guarded domains in which the command would unlock, disarm or open something."""
-    yield from (domain for domain, words in _WORDS.items() if words.search(text))
+    yield from (domain for domain, words in _GUARDED_WORDS.items() if words.search(text))
     for reading in readings:
         intent, facts = reading.meaning.intent, reading.context | reading.meaning.slots
         if intent in _RELEASING:
@@ -135,5 +141,5 @@ def _may_be_a_door(reading: Reading) -> bool:
         return True
     if "name" not in facts:  # All the covers of a room may include its door.
         return _COVER in reading.domains and not classes
-    is_motor = not reading.domains.isdisjoint(_OPENERS)
+    is_motor = not reading.domains.isdisjoint(_MOTOR_DOMAINS)
     return is_motor and bool(_NAMES_A_DOOR.search(normalise(str(facts["name"]))))

@@ -1,4 +1,4 @@
-"""One window of a clip in the second pass: Whisper encodes it once, for every question about it."""
+"""A window of a clip that Whisper, the second pass, encodes once and then scores texts against."""
 
 from collections.abc import Sequence
 
@@ -10,17 +10,23 @@ from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.second_pass.decoder import Decoder, TextScore
 from odessa_torch.second_pass.whisper import Whisper
 
-_BEFORE, _AFTER = 60, 35  # frames around the speech that are heard with it
+_BEFORE, _AFTER = 60, 35  # frames of margin before and after the speech
 
 
 def window(clip: Samples, first: int, end: int) -> tuple[Samples, int]:
-    """These frames of a clip of 16 kHz with a margin, and the frame where that begins."""
+    """The samples of frames `first` to `end` of a 16 kHz clip, with a margin, and their offset.
+
+    The offset is the frame of the clip at which the samples begin.
+    """
     hop, first = LIVE_RATE // FRAME_RATE, max(first - _BEFORE, 0)
     return clip[first * hop : (end + _AFTER) * hop], first
 
 
 class Hearing:
-    """The frames of `span` in a batch of one. Its window begins at the frame `offset`."""
+    """Whisper's encoding of the frames `span` of one clip, with a margin.
+
+    `offset` is the frame of the clip at which the encoded window begins.
+    """
 
     @torch.inference_mode()
     def __init__(
@@ -37,13 +43,14 @@ class Hearing:
 
     @torch.inference_mode()
     def scores(self, texts: Sequence[str]) -> dict[str, TextScore]:
+        """Whisper's teacher-forced log probabilities of each text."""
         found = self.decoder.scores((text, "") for text in texts) if texts else {}
         return {text: score for (text, _), score in found.items()}
 
     @property
     @torch.inference_mode()
     def transcript(self) -> tuple[str, TextScore]:
-        """What Whisper writes with nothing to choose from.
+        """Whisper's free (unconstrained) transcript, and its score.
 
         This is quickest after some texts have been scored, since it shares their beginnings.
         """

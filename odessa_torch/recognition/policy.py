@@ -25,7 +25,7 @@ SENSITIVITY = 0.5
 ASK_AT = 0.2
 
 _HARMLESS_AT = 0.5
-_SENSITIVITY_RANGE = 5.0  # in log odds
+_SENSITIVITY_RANGE = 5.0  # log odds by which thresholds fall from sensitivity 0 to 1
 
 
 class Stakes(Enum):
@@ -63,13 +63,13 @@ class Policy:
         return Policy(act_at, ASK_AT, settings.questions and questions, sensitivity)
 
     def choose(self, log_odds: float, stakes: Stakes) -> Choice:
-        """`log_odds` are those that exactly this command was said."""
+        """Act, ask or reject, given the log odds that exactly this command was said."""
         if log_odds >= self.acting_threshold(stakes):
             return "act"
         return "ask" if self.questions and log_odds >= self.asking_threshold else "reject"
 
     def acting_threshold(self, stakes: Stakes) -> float:
-        """In log odds."""
+        """The least log odds at which a command with these stakes is carried out unasked."""
         if stakes is Stakes.GUARDED:
             return inf
         is_harmless = stakes is Stakes.HARMLESS
@@ -77,7 +77,7 @@ class Policy:
 
     @property
     def asking_threshold(self) -> float:
-        """In log odds."""
+        """The least log odds at which a command is asked about."""
         return self._log_odds(min(self.ask_at, self.act_at))
 
     def _log_odds(self, confidence: float) -> float:

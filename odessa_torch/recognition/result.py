@@ -5,6 +5,7 @@ from typing import Any
 
 from odessa_torch.audio.types import Seconds
 
+# Reasons why a command is not accepted.
 NO_AREA = "it requires the area that it was said in, which is not known or does not fit"
 NOTHING_FITS = "it is like no phrase or sentence"
 EXCLUDED = "it could act on an excluded domain"
@@ -13,7 +14,7 @@ GUARDED = "it is a guarded command, which needs a yes"
 
 @dataclass(frozen=True)
 class Question:
-    """What Odessa would do after a yes. The fields are those of an accepted `Result`."""
+    """A command that waits for the user's yes. The fields are those of an accepted `Result`."""
 
     text: str
     written: str
@@ -28,7 +29,7 @@ class Result:
     text: str | None
     """The phrase, or None unless it was accepted."""
     score: float
-    """How much better `nearest` fits than other sound does."""
+    """How well `nearest` fits the sound. Higher is better."""
     threshold: float
     """The score that `nearest` needs to be accepted, given all the other evidence in this clip."""
     nearest: str
@@ -45,7 +46,7 @@ class Result:
     written: str | None = None
     """`text`, with names and numbers as the sentences' file writes them."""
     heard: str | None = None
-    """The second pass's own reading of the clip, if it made one."""
+    """The free transcript by the second pass (Whisper), if it made one."""
     question: Question | None = None
     """What to ask the speaker about, if the phrase is in doubt or guarded."""
 
@@ -64,7 +65,7 @@ class Result:
         return replace(self.rejected(reason), question=question)
 
     def confirmed(self) -> "Result":
-        """A question after its yes: the accepted result."""
+        """The accepted result that a question becomes after a yes."""
         assert self.question is not None
         accepted = replace(self, question=None, reason=None, **vars(self.question))
         return replace(accepted, threshold=min(self.threshold, self.score))
@@ -80,6 +81,6 @@ def describe(result: Result) -> str:
 
 
 def explain(nearest: str | None, reason: str | None, heard: str | None) -> str:
-    """A rejection, for people."""
+    """A message that tells the user why a clip was rejected."""
     why = f'The nearest was "{nearest}": {reason}.' if nearest else f"Rejected: {reason}."
     return f'Heard "{heard}". {why}' if heard else why

@@ -1,4 +1,8 @@
-"""The first pass: a model's likeliest phrases and sentences in a clip's scores."""
+"""The first pass: an HMM search of a clip's frame scores for the likeliest phrases and sentences.
+
+A taught phrase has an HMM that was trained on the user's recordings. Typed phrases and sentences
+are spelt out in the phone model's phones. A bank decodes a set of phrases side by side.
+"""
 
 import json
 from collections import Counter
@@ -26,21 +30,22 @@ from odessa_torch.recognition.frame_scores import NETWORK, OWN, FrameScorer, Fra
 from odessa_torch.recognition.wording_prior import WORDING, wording_prior
 
 WILDCARD = "wildcard letters"
-"""The name of the evidence that a sentence with a wildcard has."""
+"""The name of the evidence for the length of the free text in a sentence's wildcards."""
 
 _WORD: Seconds = 0.6  # The most that a word of a sentence is expected to take, on average.
-_OPEN: Seconds = 6.0  # The same for a whole sentence that only the second pass can find.
-_ANY_AREA = "here"  # "The lights" of one room are not "all the lights".
-_LONGEST: Seconds = 8.0  # Templates can be strung out further than anybody speaks.
-_LISTED, _SCORED, _ALIKE = 30, 8, 2  # sentences: from the search, scored exactly, of one meaning
+_LONGEST_UNSEARCHED: Seconds = 6.0  # The same for a sentence that only the second pass can find.
+_ANY_AREA = "here"  # A stand-in area, so that "the lights" does not mean "all the lights".
+_LONGEST: Seconds = 8.0  # A cap, since the grammar allows longer sentences than anybody says.
+# The most sentences: in the N-best list, rescored in a bank, and rescored with any one meaning.
+_LISTED, _SCORED, _ALIKE = 30, 8, 2
 _PRIOR_SCALE = 3.0  # Frames are far from independent, so a prior must count several times over.
 _NATURAL = -9.0  # the usual log probability of a natural wording
-_FLATTER = 8.0
-_REMEMBERED = 256  # texts whose graphs are kept
+_RETRY_FLATTENING = 8.0  # divides the scores for a second search, if the first finds nothing
+_CACHE_SIZE = 256  # texts whose graphs are kept
 
 
 class PhraseSearch:
-    """A model has up to two parts, taught and typed, and each offers its best hypotheses.
+    """Finds the best hypotheses for a clip among a model's taught and typed phrases and sentences.
 
     Sentences are too many for a bank. An N-best search picks the likeliest few for each clip, and
     those are then scored like any other phrase. Phrases with equal `meanings` are not rivals.
@@ -50,27 +55,27 @@ class PhraseSearch:
         if not model.all_phrases and not model.all_sentences:
             raise OdessaError("the model has no phrases. It is for `transcribe` and `align`.")
         self.model, model = model, _allowing_accents(model, model.wakes)
-        recursions.warm_up()  # Or the first answer would wait for the kernels to load.
+        recursions.warm_up()  # Load the compiled kernels now, and not during the first command.
         self.scorer = FrameScorer(model)
         self.phone_model, self._sentences = self.scorer.phone_model, model.all_sentences
         self._meanings = meanings
         typed = self.phone_model.lexicon.keys() if self.phone_model else set()
         self.guessed = typed - english(typed).keys()
         """The words that the dictionary lacks, whose pronunciations may well be wrong."""
-        self._readings = lru_cache(_REMEMBERED)(self._readings_of)
-        self.key = lru_cache(16 * _REMEMBERED)(self._key)
+        self._readings = lru_cache(_CACHE_SIZE)(self._readings_of)
+        self.key = lru_cache(16 * _CACHE_SIZE)(self._key)
         parts = [part for part in (model, model.phones) if part]
         self.banks = [Bank(part, part.phrases, None, self.key) for part in parts if part.phrases]
-        self._speller = next(
+        self._sentence_model = next(
             (part for part in parts if part.sentences and part.sentences.words), None
         )
-        self._graph_of = lru_cache(_REMEMBERED)(self._typed_graph)
-        self._narrowed = lru_cache(_REMEMBERED)(self._banks_of)
-        self._contrast_of = lru_cache(_REMEMBERED)(self._contrast)
-        if self._speller and self._sentences:
+        self._graph_of = lru_cache(_CACHE_SIZE)(self._typed_graph)
+        self._subset_banks = lru_cache(_CACHE_SIZE)(self._banks_of)
+        self._confusables_of = lru_cache(_CACHE_SIZE)(self._confusables_bank)
+        if self._sentence_model and self._sentences:
             self._grammar = self._sentences.grammar()
-            graph = self._speller.graph(self._grammar, self._speller.filler)
-            self._n_best = NBestSearch(graph, self._speller.units.parameters)
+            graph = self._sentence_model.graph(self._grammar, self._sentence_model.filler)
+            self._n_best = NBestSearch(graph, self._sentence_model.units.parameters)
 
     @property
     def width(self) -> int:
@@ -81,25 +86,29 @@ class PhraseSearch:
     def everything(
         self, frames: FrameScores, without: Collection[str] = ()
     ) -> list[list[Hypothesis]]:
-        """Each clip's hypotheses. Phrases in `without` are only rivals."""
-        banks = [bank for bank in self.banks if bank.model is not self._speller]
+        """Each clip's hypotheses of all phrases and sentences. Those in `without` only compete."""
+        banks = [bank for bank in self.banks if bank.model is not self._sentence_model]
         columns = [bank.search(frames, {*bank.texts} - {*without}) for bank in banks]
         found = []
         for row in range(len(frames.lengths)):
             clip, own = frames.clip(row), [one for column in columns for one in column[row]]
-            own += self._best_sentences(clip, without) if self._speller else []
-            found.append([self._spelt(one, clip) for one in own])
+            own += self._best_sentences(clip, without) if self._sentence_model else []
+            found.append([self._with_confusables(one, clip) for one in own])
         return found
 
     def among(self, clip: FrameScores, phrases: Collection[str]) -> list[Hypothesis]:
-        """The hypotheses of some plain phrases, in a batch of one. No others compete."""
-        found = (bank.search(clip, phrases)[0] for bank in self._narrowed(frozenset(phrases)))
-        return [self._spelt(one, clip) for own in found for one in own]
+        """The hypotheses for one clip when only these `phrases` compete."""
+        found = (bank.search(clip, phrases)[0] for bank in self._subset_banks(frozenset(phrases)))
+        return [self._with_confusables(one, clip) for own in found for one in own]
 
     def aligned(
         self, clip: FrameScores, said: str, text: str | None, rivals: Sequence[str]
     ) -> Hypothesis | None:
-        """Any words as a hypothesis of the phone model. They stand for `text`, if that is given."""
+        """Force-align the words `said` with the phone model, in competition with `rivals`.
+
+        `text` is the phrase or sentence that the words stand for, if any. The hypothesis then also
+        gets the evidence of that text's wording. None means that the words could not be aligned.
+        """
         if self.phone_model is None:
             return None
         texts = [*dict.fromkeys([said, *rivals])]
@@ -109,17 +118,17 @@ class PhraseSearch:
         texts = [one for one in texts if not model.unknown_words(one)]
         own = [text or said, *texts[1:]]
         meanings = dict(zip(texts, map(self.key, own), strict=True))
-        bank = Bank(model, texts, None, meanings.__getitem__, [*map(self._weight, own)])
+        bank = Bank(model, texts, None, meanings.__getitem__, [*map(self._prior_weight, own)])
         for one in bank.search(clip, {said})[0]:
             one = one._replace(wordings=[x for x in one.wordings if x.text == said] or one.wordings)
             if text is None:
                 return one
-            one = self._spelt(one, clip)
+            one = self._with_confusables(one, clip)
             return one._replace(evidence=one.evidence | self.wording_evidence(text))
         return None
 
     def wording_evidence(self, text: str) -> Evidence:
-        """What a sentence's words say of it before any sound: how natural and how open it is."""
+        """Evidence from the text alone: its language model score, and its wildcards' length."""
         reading, evidence = self.read(text, _ANY_AREA), {}
         if prior := wording_prior(reading, self.model.language):
             evidence = {WORDING: prior.total, f"{WORDING}, worst word": prior.worst_word}
@@ -135,6 +144,7 @@ class PhraseSearch:
         )
 
     def read(self, text: str, area: str | None = None) -> Reading | None:
+        """The best parse of a text as a sentence said in `area`, or None if it is no sentence."""
         return next(iter(self._readings(text, area)), None)
 
     def readings(self, text: str) -> list[Reading]:
@@ -142,7 +152,7 @@ class PhraseSearch:
         return self._readings(text, _ANY_AREA)
 
     def meaning(self, text: str, area: str | None = None) -> Meaning | None:
-        """Also for a sentence that is not valid in `area`."""
+        """The intent and slots of a sentence, even if it is not valid in `area`."""
         reading = self.read(text, area)
         return reading.meaning if reading else None
 
@@ -152,13 +162,16 @@ class PhraseSearch:
     def _readings_of(self, text: str, area: str | None) -> list[Reading]:
         return self._sentences.readings(text, area) if self._sentences else []
 
-    def _weight(self, text: str) -> float:
-        """That of a path, in the units of the HMMs' scores. A natural wording has about 0."""
+    def _prior_weight(self, text: str) -> float:
+        """The language model weight of a text, scaled to the HMMs' scores.
+
+        It is about 0 for a natural wording.
+        """
         prior = wording_prior(self.read(text, _ANY_AREA), self.model.language)
         return _PRIOR_SCALE * (prior.total - _NATURAL) if prior else 0.0
 
     def _key(self, text: str) -> Hashable:
-        """The same for sentences that would do the same."""
+        """A key for a text's meaning, which is equal for texts that would do the same thing."""
         if text in self._meanings:
             return self._meanings[text]
         meaning = self.meaning(text, _ANY_AREA)
@@ -178,21 +191,24 @@ class PhraseSearch:
     @cached_property
     def longest(self) -> Seconds:
         """How long the longest phrase or sentence is expected to take."""
-        sentences = min(self._grammar.longest() * _WORD, _LONGEST) if self._speller else 0.0
+        sentences = min(self._grammar.longest() * _WORD, _LONGEST) if self._sentence_model else 0.0
         is_open = self.model.is_foreign or (self._sentences and self._sentences.has_wildcards)
         phrases = (self.duration(text) for bank in self.banks for text in bank.texts)
-        return max([sentences, _OPEN * bool(is_open), *phrases])
+        return max([sentences, _LONGEST_UNSEARCHED * bool(is_open), *phrases])
 
     def _banks_of(self, phrases: frozenset[str]) -> list[Bank]:
         own = ((bank.model, [x for x in bank.texts if x in phrases]) for bank in self.banks)
         return [Bank(model, texts, None, self.key) for model, texts in own if texts]
 
-    def _spelt(self, hypothesis: Hypothesis, clip: FrameScores) -> Hypothesis:
-        """With what the phone model finds for its text, set against the words nearest to it."""
+    def _with_confusables(self, hypothesis: Hypothesis, clip: FrameScores) -> Hypothesis:
+        """The hypothesis, with evidence from scoring its text against confusable texts.
+
+        The phone model scores them, so a taught phrase also gets its phones here.
+        """
         if SPELLING in hypothesis.evidence:
             is_guessed = not self.guessed.isdisjoint(hypothesis.text.split())
             hypothesis.evidence["guessed"] = float(is_guessed)
-        bank = self._contrast_of(hypothesis.text, SPELLING in hypothesis.evidence)
+        bank = self._confusables_of(hypothesis.text, SPELLING in hypothesis.evidence)
         if not (found := bank.search(clip, {hypothesis.text})[0] if bank else []):
             return hypothesis
         spelt = found[0]
@@ -206,8 +222,12 @@ class PhraseSearch:
             evidence=spelt.evidence | hypothesis.evidence,
         )
 
-    def _contrast(self, text: str, is_typed: bool) -> Bank | None:
-        """A typed text has already met those of its confusables that the model knows."""
+    def _confusables_bank(self, text: str, is_typed: bool) -> Bank | None:
+        """A bank of `text` and its confusables, or None if there is nothing to score.
+
+        For a typed text, it leaves out the confusables that the model knows, since those have
+        already competed with it.
+        """
         if self.phone_model is None or not (is_typed or text in self.model.english):
             return None
         others = [x for x in confusables(text) if self.key(x) != self.key(text)]
@@ -219,20 +239,21 @@ class PhraseSearch:
 
     @torch.inference_mode()
     def _best_sentences(self, clip: FrameScores, without: Collection[str]) -> list[Hypothesis]:
-        model, words = self._speller, self._grammar.words
+        """The hypotheses from rescoring the N-best sentences in a bank with the typed phrases."""
+        model, words = self._sentence_model, self._grammar.words
         assert model is not None
         scores = clip.tables[NETWORK if isinstance(model.emissions, Network) else OWN][0]
         # Where nothing fits, no sentence may last within the beam. Flatter scores widen it.
         ranked = self._n_best.ranked
-        best = ranked(scores, _LISTED) or ranked(scores / _FLATTER, _LISTED)
+        best = ranked(scores, _LISTED) or ranked(scores / _RETRY_FLATTENING, _LISTED)
         totals = {" ".join(words[word] for word in labels): total for labels, total in best}
         found, alike = [], Counter[Hashable]()
-        for text in sorted(totals, key=lambda text: -totals[text] - self._weight(text)):
+        for text in sorted(totals, key=lambda text: -totals[text] - self._prior_weight(text)):
             alike[self.key(text)] += 1
             found += [text] * (alike[self.key(text)] <= _ALIKE)
         if not (texts := list(dict.fromkeys([*model.phrases, *found[:_SCORED]]))):
             return []
-        graphs, weights = [*map(self._graph_of, texts)], [*map(self._weight, texts)]
+        graphs, weights = [*map(self._graph_of, texts)], [*map(self._prior_weight, texts)]
         bank = Bank(model, texts, graphs, self.key, weights)
         return [
             one._replace(evidence=one.evidence | self.wording_evidence(one.text))
@@ -240,12 +261,15 @@ class PhraseSearch:
         ]
 
     def _typed_graph(self, text: str) -> Graph:
-        assert self._speller is not None
-        return self._speller.graph_of(text, self._speller.filler)
+        assert self._sentence_model is not None
+        return self._sentence_model.graph_of(text, self._sentence_model.filler)
 
 
 def _allowing_accents(model: Model, wakes: Collection[str]) -> Model:
-    """Wake words stay as they are spelt, since talk would fit more ways to say them."""
+    """The model with accented pronunciations added to its lexicon.
+
+    Wake words get none, since more pronunciations would give more false wakes.
+    """
     if model.phones:
         return replace(model, phones=_allowing_accents(model.phones, wakes))
     if not isinstance(model.emissions, Network):

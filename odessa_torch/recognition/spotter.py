@@ -1,4 +1,4 @@
-"""Watching a stream for wake words, cheaply: each frame is scored once.
+"""A keyword spotter for wake words on a stream. It is cheap, since each frame is scored once.
 
 The spotter only says where a wake word may have ended. The search and the decision then judge that
 stretch like any other clip.
@@ -25,7 +25,7 @@ _SAME_PLACE = 30  # frames after a peak within which only a much higher one is r
 
 
 class Spotter:
-    """Viterbi with a free start at every frame, over the phrases of one part of a model:
+    """Viterbi over some phrases' log likelihood ratios r, with a free start at every frame:
 
         delta_t(j) = r_t(j) + max_i(delta_{t-1}(i) + log a_ij), with delta = 0 before the phrase
 
@@ -42,7 +42,9 @@ class Spotter:
         self._sizes = np.repeat([len(model.rows(text)) for text in phrases], states)
         self._finals = np.unique(arcs.sources[(arcs.targets == END) & is_word[arcs.sources]])
         self._firsts = self._finals.searchsorted(np.cumsum(states) - states)
-        self._late = np.flatnonzero(is_word & (_progress(graph.rows, model, phrases, states) > 0.5))
+        self._second_half = np.flatnonzero(
+            is_word & (_progress(graph.rows, model, phrases, states) > 0.5)
+        )
         trellis = Trellis.of([_with_waiting_state(graph)])
         self._trellis = trellis.weighted(model.units.parameters.cpu())
         self._delta = torch.from_numpy(np.r_[np.full(graph.size, -np.inf), 0].astype(np.float32))
@@ -50,10 +52,12 @@ class Spotter:
 
     @property
     def under_way(self) -> float:
-        """The score so far of the best path that is past the middle of a phrase, as in `feed`."""
+        """The best score so far, per state, of any path that is past the middle of its phrase."""
         delta = self._delta.numpy()
         return float(
-            ((delta[self._late] - delta[-1]) / self._sizes[self._late]).max(initial=-np.inf)
+            ((delta[self._second_half] - delta[-1]) / self._sizes[self._second_half]).max(
+                initial=-np.inf
+            )
         )
 
     def feed(self, samples: Samples, is_last: bool = False) -> np.ndarray:
@@ -112,7 +116,7 @@ class Peaks:
 
     @property
     def is_open(self) -> bool:
-        """Whether a peak has begun and is not yet settled."""
+        """Whether the values are at a peak that a higher one may still replace."""
         return self._rising is not None
 
     def feed(self, values: np.ndarray, is_last: bool = False) -> list[tuple[float, int]]:

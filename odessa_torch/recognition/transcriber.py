@@ -23,7 +23,7 @@ class Word:
 
 
 class Transcriber:
-    """Searches the model's sentences, compiled once into a graph."""
+    """A beam search over the model's language model or word loop, compiled once into a graph."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.front_end = model, FrontEnd(model.features, model.device)
@@ -42,6 +42,7 @@ class Transcriber:
         return self.search(self._stream_scores(chunks))
 
     def search(self, blocks: Iterable[Tensor]) -> Iterator[Word]:
+        """Decode blocks of scores (frames, densities), and yield each word once it is certain."""
         search = BeamSearch(self.graph, self.model.decoding.beam)
         for scores in blocks:
             yield from map(self._word, search.advance(scores))

@@ -1,7 +1,7 @@
-"""Sentences with a wildcard that a transcript would be, but for one misheard word.
+"""Repairing a transcript that is one misheard word away from a sentence with a wildcard.
 
 Only the free transcript can fill a wildcard, so "at milk to the shopping list" would lose all of
-"add {item} to the shopping list". This walks the automaton with one fixed word replaced.
+"add {item} to the shopping list". This walks the sentences' automaton with one fixed word replaced.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,20 +10,20 @@ from functools import lru_cache
 
 from odessa_torch.language.sentences import START, Place, Sentences, is_wildcard
 
-_LEAST_FIXED = 2  # words heard as they stand. With fewer, anything would be "play {song}".
+_LEAST_FIXED = 2  # fixed words that must match. With fewer, anything would be "play {song}".
 _MOST_WORDS = 20
-_REMEMBERED = 1_024  # places
+_CACHE_SIZE = 1_024  # sets of the automaton's nodes (a `Place`)
 
 
 class WildcardRepairs:
     def __init__(self, sentences: Sentences) -> None:
         self._sentences = sentences
-        self._following = lru_cache(_REMEMBERED)(sentences.following)
-        self._wildcards = lru_cache(_REMEMBERED)(self._wildcards_at)
-        self._openers = lru_cache(_REMEMBERED)(self._openers_at)
+        self._following = lru_cache(_CACHE_SIZE)(sentences.following)
+        self._wildcards = lru_cache(_CACHE_SIZE)(self._wildcards_at)
+        self._lead_ins = lru_cache(_CACHE_SIZE)(self._lead_ins_at)
 
     def of(self, words: Sequence[str]) -> list[str]:
-        """Those that keep the most of their fixed words come first."""
+        """The repaired sentences for `words`, those with the most matching fixed words first."""
         found = self._walks(START, words, (), 0, False, False) if len(words) <= _MOST_WORDS else ()
         return [*dict.fromkeys(text for _, text in sorted(found, key=lambda pair: -pair[0]))]
 
@@ -36,6 +36,11 @@ class WildcardRepairs:
         has_wildcard: bool,
         is_repaired: bool,
     ) -> Iterator[tuple[int, str]]:
+        """Each way to finish a sentence from `place` with the words `rest`, and its `fixed` count.
+
+        A path takes exactly one wildcard and replaces exactly one word. `said` has its words so
+        far, and `fixed` counts those that matched unchanged.
+        """
         if not rest:
             is_wanted = has_wildcard and is_repaired and fixed >= _LEAST_FIXED
             if is_wanted and self._sentences.is_final(place):
@@ -50,7 +55,7 @@ class WildcardRepairs:
                 after = target, rest[size:], (*said, *rest[:size]), fixed
                 yield from self._walks(*after, True, is_repaired)
         if not is_repaired:
-            others = get_close_matches(word, following) if has_wildcard else self._openers(place)
+            others = get_close_matches(word, following) if has_wildcard else self._lead_ins(place)
             for other in (other for other in others if other != word):
                 after = following[other], rest[1:], (*said, other), fixed
                 yield from self._walks(*after, has_wildcard, True)
@@ -58,7 +63,7 @@ class WildcardRepairs:
     def _wildcards_at(self, place: Place) -> list[Place]:
         return [target for word, target in self._following(place).items() if is_wildcard(word)]
 
-    def _openers_at(self, place: Place) -> list[str]:
+    def _lead_ins_at(self, place: Place) -> list[str]:
         """The words that a wildcard may directly follow."""
         labels, nodes = self._sentences.labels, self._sentences.nodes
         return [

@@ -1,9 +1,9 @@
-"""How natural a wording of Home Assistant's own English sentences is.
+"""A language model prior over the wordings of Home Assistant's built-in English sentences.
 
-Its templates also allow much that nobody says, such as "our kitchen lights on", and that can fit
+The templates also allow much that nobody says, such as "our kitchen lights on", and that can fit
 the sound of "are the kitchen lights on". So each path gets a weight from a trigram model of natural
 wordings, in which a class such as "{area}" stands for each name and number.
-scripts/make_wording_prior.py counts it.
+scripts/make_wording_prior.py estimates the model.
 """
 
 from functools import cache
@@ -17,19 +17,22 @@ from odessa_torch.language.ngram import BEGIN, END, UNKNOWN, NGrams
 from odessa_torch.language.sentences import Reading
 
 WORDING = "wording"
-"""The name of its evidence."""
+"""The name under which the prior appears in a hypothesis's evidence."""
 MODEL_FILE = SHIPPED / "wordings-en.arpa.gz"
 
 
 class Prior(NamedTuple):
-    """Natural log probabilities."""
+    """The log probability (base e) of a whole wording, and that of its least likely word."""
 
     total: float
     worst_word: float
 
 
 def wording_prior(reading: Reading | None, language: str) -> Prior | None:
-    """None for the user's own sentences, which are as natural as they were written."""
+    """The prior of a parsed sentence, or None unless it is a built-in English one.
+
+    The user's own sentences are taken to be natural as they are written.
+    """
     if not (reading and reading.is_built_in and is_english(language)):
         return None
     ngrams = _ngrams()
