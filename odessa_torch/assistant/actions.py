@@ -1,4 +1,4 @@
-"""What a command does: a spoken question gets its answer, and a phrase may run a program.
+"""Actions: the programs that commands run, and the built-in reply to "what time is it".
 
 Actions come only from a file that the user names, never from a model.
 """
@@ -23,7 +23,7 @@ from odessa_torch.common.settings import load_toml, within
 from odessa_torch.language.sentences import Sentences
 
 TOKEN_VARIABLE = "ODESSA_HA_TOKEN"
-"""Holds the token for Home Assistant, which no action inherits."""
+"""The environment variable with the token for Home Assistant. No action inherits it."""
 
 _REPLY = "\0reply"  # the key of the action for replies, which no phrase or intent can be
 _STANDARD_ERROR = 2
@@ -32,9 +32,11 @@ _SLOT = re.compile(r"(?<!\$)\{([^\s{}\"']+)\}")
 
 @dataclass(frozen=True)
 class Action:
+    """A program to run, with its arguments."""
+
     run: tuple[str, ...]
     timeout: Annotated[Seconds, within(0.01, 86_400)] = 10.0
-    speaks: bool = False
+    speaks: bool = False  # whether it makes sound, so that the microphone is ignored while it runs
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class _ActionsFile:
 def load_actions(
     path: Path, phrases: Sequence[str], sentences: Sentences | None = None
 ) -> dict[str, Action]:
-    """Actions by phrase or by intent.
+    """Read a TOML file of actions, keyed by phrase or by intent.
 
     A program that cannot be started is only warned of: it may be there when it is needed.
     """
@@ -84,7 +86,10 @@ def _resolved(action: Action, text: str, path: Path) -> Action:
 
 
 def _check_slots(action: Action, slots: Sequence[str], place: str) -> None:
-    """A slot stands for a whole argument, so that no value can become part of a script."""
+    """Raise an error unless each `{slot}` is known and is a whole argument of the program.
+
+    That way no spoken value can become part of a script.
+    """
     for number, argument in enumerate(action.run):
         for found in _SLOT.finditer(argument):
             name, is_whole = found[1], found[0] == argument
@@ -108,7 +113,10 @@ def _as_text(value: object) -> str:
 
 
 def _filled(run: Sequence[str], slots: Mapping[str, object]) -> list[str]:
-    """A slot that was not said is an empty argument, so that the others keep their places."""
+    """The command line with each `{slot}` replaced by its value.
+
+    A slot that was not said is an empty argument, so that the others keep their places.
+    """
     found = (_SLOT.fullmatch(argument) for argument in run)
     return [_as_text(slots.get(x[1], "")) if x else a for x, a in zip(found, run, strict=True)]
 
@@ -161,7 +169,7 @@ class ActionRunner:
         slots: Mapping[str, object] = {},
         reply: str | None = None,
     ) -> None:
-        """An action for the very words comes before one for their intent. A reply has its own."""
+        """Run the action for `text`, or else the one for its intent, and then say any `reply`."""
         told: dict[str, object] = {"ODESSA_TEXT": text, "ODESSA_INTENT": intent or ""}
         told |= {"ODESSA_SLOTS": dict(slots), "ODESSA_REPLY": reply or ""}
         told |= {_variable(name): value for name, value in slots.items()}
@@ -173,7 +181,7 @@ class ActionRunner:
             self.say(reply, told)
 
     def say(self, reply: str, told: Mapping[str, object] = {}) -> None:
-        """Run the action for replies, if there is one. `told` adds to its environment."""
+        """Run the action for replies, if any, with `told` as more environment variables."""
         if (action := self._actions.get(_REPLY)) is not None:
             command = _filled(action.run, {"reply": reply})
             self._run("reply", action, command, {**told, "ODESSA_REPLY": reply})
@@ -186,7 +194,7 @@ class ActionRunner:
             process = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
-                stdout=_STANDARD_ERROR,  # to keep ours parseable
+                stdout=_STANDARD_ERROR,  # so that our own standard output stays parseable
                 env=inherited | {name: _as_text(value) for name, value in told.items()},
                 start_new_session=True,
             )

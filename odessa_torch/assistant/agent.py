@@ -39,7 +39,7 @@ NOT_THE_AGENT = (
 )
 
 _AT_RISK = frozenset({"lock", "alarm_control_panel", "cover", ANY_DOMAIN})
-_SPEAKER = ("conversation_id", "satellite_id", "device_id")
+_SPEAKER_KEYS = ("conversation_id", "satellite_id", "device_id")
 _APOLOGIES = {
     NO_AREA: "That needs an area, and this satellite is in none that I know.",
     EXCLUDED: "I am not allowed to control that.",
@@ -56,8 +56,8 @@ class Request(NamedTuple):
 
     @property
     def speaker(self) -> tuple[str, ...]:
-        """Only a request with the same speaker can answer a question."""
-        return self.host, *(str(self.context.get(key) or "") for key in _SPEAKER)
+        """Its host, conversation and device. Only the same speaker can answer a question."""
+        return self.host, *(str(self.context.get(key) or "") for key in _SPEAKER_KEYS)
 
 
 class Area(NamedTuple):
@@ -75,13 +75,21 @@ class LinkedHome(Protocol):
         """The area of the satellite that a request's context names."""
 
     async def domains(self, text: str, context: Mapping[str, object]) -> frozenset[str] | None:
-        """Those that its own agent might change for `text`, or None if it would not understand."""
+        """The domains that Home Assistant's own agent might change for `text`.
+
+        None means that it would not understand the text.
+        """
 
     async def carry_out(self, text: str, request: Request) -> Handled | NotRecognized | None:
-        """Give `text` to its own agent. None means that `request` is not known to be its own."""
+        """Have Home Assistant's own agent carry out `text`.
+
+        None means that `request` is not known to have come from this Home Assistant.
+        """
 
 
 class Agent:
+    """Answers requests: it carries a command out, asks for a yes first, or refuses it."""
+
     def __init__(self, service: "Service") -> None:
         self._service = service
         self._tickets = Waiting[str](COLLECTION_TIME, self._uncollected)
@@ -92,12 +100,19 @@ class Agent:
         return bool(self._questions)
 
     def ticket_for(self, pending: Pending) -> str:
-        """Text that means nothing to any other agent, and makes this one ask."""
+        """Hold a command that needs a yes, and return a ticket to send as its transcript.
+
+        The ticket means nothing to any other agent. When this one receives it, it asks the
+        question.
+        """
         self._tickets.put(ticket := new_ticket(), pending)
         return ticket
 
     async def answer(self, request: Request) -> Answer:
-        """Anything but a yes drops the speaker's open question."""
+        """Respond to a command, a ticket, or the answer to a question.
+
+        Anything but a yes drops the speaker's open question.
+        """
         if asked := self._questions.take(request.speaker):
             is_yes = self._service.answers.read(request.text)
             if is_yes:
@@ -117,7 +132,10 @@ class Agent:
         return self._reject(pending, result.reason or "")
 
     async def _result_of(self, request: Request) -> Result:
-        """Text may be typed, or come from another recogniser, so the guards apply here too."""
+        """Accept, ask about or reject the request's text.
+
+        The text may be typed, or come from another recogniser, so the guards apply here too.
+        """
         text, judge, home = request.text, self._service.judge, self._service.home
         result = Result(text, 0.0, 0.0, text, 0.0, 0.0, confidence=1.0, written=text)
         reading = await asyncio.to_thread(judge.search.read, text, self._area(request))

@@ -19,11 +19,14 @@ from odessa_torch.starters import is_starter
 
 NO_WAY_TO_ANSWER = "no answer could be understood. Enrol a yes and a no, and give --yes and --no"
 
-_EXPECTED = 3.0  # log odds: after a question, "yes" is far likelier than "guess" or "less".
+_ANSWER_PRIOR = 3.0  # log odds: after a question, "yes" is far likelier than "guess" or "less".
 
 
 def spoken(question: Question) -> str:
-    """The command, said back. It holds no yes or no, and needs no words of any one language."""
+    """The text of a question: the command, said back with a question mark.
+
+    It holds no yes or no, and needs no words of any one language.
+    """
     return f"{question.written[:1].upper()}{question.written[1:]}?"
 
 
@@ -31,16 +34,19 @@ def spoken(question: Question) -> str:
 class Answers:
     """A recogniser of yes and no. It is false if there is no way to understand a yes.
 
-    It has the acoustic model of the judge that it was made from, so it can read that one's scores.
+    It shares the acoustic model of the command judge that it was made from, and so its scores.
     """
 
     judge: Judge | None = None
     yes: frozenset[str] = frozenset()
-    situation = Situation({NEAR_MISS: _EXPECTED})
+    situation = Situation({NEAR_MISS: _ANSWER_PRIOR})
 
     @staticmethod
     def of(judge: Judge, yes: Iterable[str] = (), no: Iterable[str] = ()) -> "Answers":
-        """The usual answers of the model's language, and these. Each may be typed or enrolled."""
+        """A recogniser of the usual answers in the model's language, and of `yes` and `no`.
+
+        Each of those may be a typed or an enrolled phrase.
+        """
         model = judge.search.model
         own_yes, own_no = ([find_phrase(x, model.all_phrases) or normalise(x) for x in words]
                            for words in (yes, no))  # fmt: skip
@@ -71,7 +77,7 @@ class Answers:
         return self.meaning(result) if result else None
 
     def read(self, text: str) -> bool | None:
-        """The same for an answer that is written."""
+        """True for a written yes, False for a written no, and None for any other text."""
         found = find_phrase(text, self.judge.search.model.all_phrases) if self.judge else None
         return None if found is None else found in self.yes
 
@@ -81,7 +87,10 @@ class Answers:
         return next((text for text in texts if (text in self.yes) == is_yes), "")
 
     def meaning(self, result: Result) -> bool | None:
-        """A yes must be clear, whatever the sensitivity. A no need only be likely."""
+        """Whether a result is a yes (True), a no (False) or neither (None).
+
+        A yes must be clear, whatever the sensitivity. A no need only be likely.
+        """
         if result.nearest in self.yes:
             return True if result.text else None
         return False if result.confidence >= Policy().ask_at else None
@@ -101,7 +110,10 @@ def _listening_for(texts: Sequence[str], judge: Judge) -> Model | None:
 
 
 def _typed(texts: Sequence[str], phone_model: Model, judge: Judge) -> Model:
-    """The starter knows the sounds of English, so other languages need the second pass."""
+    """The phone model with `texts` as its only phrases.
+
+    The shipped model knows only the sounds of English, so other languages need the second pass.
+    """
     blank = replace(phone_model, phrases=(), sentences=None, foreign_phrases=())
     if is_starter(blank) and not is_english(judge.search.model.language):
         return replace(blank, foreign_phrases=tuple(texts) if judge.second_pass else ())

@@ -15,7 +15,7 @@ _RATE = 48_000
 _NOTES = {"wake": (880, 1_320), "question": (660, 660, 990), "rejected": (440, 330)}  # Hz
 
 EVENTS = tuple(_NOTES)
-"""Those that have notes."""
+"""The kinds of event that have a built-in chime."""
 
 
 class Chimes:

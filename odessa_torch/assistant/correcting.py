@@ -1,7 +1,8 @@
-"""Correcting a kept recording: it should not have been acted on, or it was a certain command.
+"""Correcting the listener from a stored recording: it was no command, or it was a certain one.
 
-Both functions take the judge that listens and the file of its model. They store the correction,
-save the model, and return a judge that a running listener can use at once.
+`mark_wrong` and `mark_said` take the judge that listens and the file of its model. They store the
+correction, save the model with new threshold offsets, and return a judge that a running listener
+can use at once.
 """
 
 from dataclasses import replace
@@ -29,14 +30,14 @@ class Corrected(NamedTuple):
 
 
 def mark_wrong(kept: Kept, judge: Judge, model: Path) -> Corrected:
-    """The wake, command or question that `kept` was taken for was not said."""
+    """Record that the wake word or command that `kept` was taken for was not said."""
     if (mistake := _mistake(kept)) is None:
         raise OdessaError("that recording was rejected already.")
     return _commit(kept, _applied(judge, [mistake]), model, [mistake])
 
 
 def mark_said(kept: Kept, text: str, judge: Judge, model: Path) -> Corrected:
-    """`kept` is the command `text`. Any other that it was taken for is marked wrong.
+    """Record that `kept` is the command `text`. Any other that it was taken for is marked wrong.
 
     If the judge would still not take it for that, this is an error and nothing changes.
     """
@@ -103,11 +104,13 @@ def _command(typed: str, judge: Judge) -> str:
 
 
 def _applied(judge: Judge, new: list[Correction], quiet: bool = False) -> Judge:
+    """The judge with its threshold offsets fitted to the stored corrections and the `new` ones."""
     known = [one for one in new if judge.search.knows(one.text)]
     return corrections.corrected(judge, [*corrections.stored(judge.search), *known], quiet=quiet)
 
 
 def _commit(kept: Kept, judge: Judge, path: Path, new: list[Correction]) -> Corrected:
+    """Save the offsets and the corrections, and take the recording out of the history."""
     samples = read_clip(kept.audio, LIVE_RATE)
     saved = _save_offsets(judge, path, new)
     for correction in new:
@@ -119,7 +122,11 @@ def _commit(kept: Kept, judge: Judge, path: Path, new: list[Correction]) -> Corr
 
 
 def _save_offsets(judge: Judge, path: Path, new: list[Correction]) -> Path | None:
-    """The starter stays as it is shipped, and a corrected copy takes its place."""
+    """Write the judge's offsets into the model, and return the file that was written.
+
+    None means that the model has none of the corrected texts. The shipped starter model is never
+    changed: a corrected copy takes its place.
+    """
     model = load_model(path)
     sentences = model.all_sentences
 

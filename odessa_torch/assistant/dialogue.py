@@ -66,7 +66,7 @@ class Dialogue:
             raise OdessaError("the model has no wake word. Choose one of its phrases with --wake.")
         if not (0.1 <= pause <= 5 and follow_up >= 0):
             raise OdessaError("pause must be from 0.1 to 5 s, and follow_up cannot be negative.")
-        self.judge = judge  # of commands. Another may take its place, from the next turn on.
+        self.judge = judge  # It judges commands. If it is replaced, that holds from the next turn.
         self.answers = Answers.of(judge) if answers is None else answers
         self._timeout, self._pause, self._follow_up = timeout, pause, follow_up
         self.buffer = RingBuffer(SLOWEST * judge.search.longest + 2 * pause + _SPARE_BUFFER)
@@ -83,15 +83,19 @@ class Dialogue:
         return self.state not in (State.ASLEEP, State.UNSURE)
 
     def feed(self, samples: Samples, is_deaf: bool = False) -> Iterator[Event]:
-        """With `is_deaf` the samples only pass the time, and none of the user's turn is used up."""
+        """Take more audio, and yield the events that it completes.
+
+        With `is_deaf`, as while a reply is spoken, the samples count as silence, and the deadline
+        of the user's turn moves back by their length.
+        """
         for _ in self.buffer.record(np.zeros_like(samples) if is_deaf else samples):
             if is_deaf and self._turn:
                 self._turn.deadline = round(self._turn.deadline + BLOCK, 3)
-            self._watch_level()
+            self._warn_of_clipping()
             yield from self._step(is_last=False)
 
     def finish(self) -> Iterator[Event]:
-        """The stream has ended, so a question that is still open has no answer."""
+        """End the stream and yield its last events. A question that is still open is rejected."""
         for _ in self.buffer.record(np.zeros(0, np.float32), is_last=True):
             yield from self._step(is_last=False)
         yield from self._step(is_last=True)
@@ -99,7 +103,7 @@ class Dialogue:
             yield self._drop_question("the question got no answer")
 
     def prompt(self) -> None:
-        """Listen as after a wake word, from now on, since a reply has asked something back."""
+        """Listen for a command now, without a wake word, because a reply has asked a question."""
         self._listen(State.AWAKE, self.buffer.time, self._timeout, self._level, Situation())
 
     def use_offsets(self, offsets: Mapping[str, float]) -> None:
@@ -127,12 +131,13 @@ class Dialogue:
             yield from self._on_timeout(turn)
 
     def _on_wake(self, detection: Detection) -> Iterator[Event]:
+        """Begin a turn. A wake word with a deficit fell short, and waits for a command."""
         wake, deficit = detection
         level = self.buffer.level(wake.start, wake.end)
         if not deficit:
             self._listen(State.AWAKE, wake.end, self._timeout, level, Situation())
             yield Event.of("wake", wake)
-        elif not self.is_awake:  # A command says little about a sound from long before.
+        elif not self.is_awake:  # A much later command cannot confirm it, so the wait is capped.
             situation = Situation({OTHER_SPEECH: -deficit}, is_prompted=False)
             self._listen(State.UNSURE, wake.end, min(self._timeout, TIMEOUT), level, situation)
             self._pending = wake
@@ -180,7 +185,7 @@ class Dialogue:
             yield Event("timeout", None, turn.start, turn.deadline)
 
     def _act(self, command: Result, end: Seconds, turn: Turn) -> Event:
-        """`end` is when the user stopped speaking."""
+        """End the turn, begin any follow-up at `end` of the speech, and return the event."""
         self.sleep()
         if self._follow_up:
             situation = Situation(is_prompted=False)
@@ -204,7 +209,7 @@ class Dialogue:
         self.state, self._pending, self._has_rejected = state, None, False
         self._level = level
 
-    def _watch_level(self) -> None:
+    def _warn_of_clipping(self) -> None:
         if is_clipped(self.buffer.since(self.buffer.blocks - 1)):
             self._clipped += 1
             if self._clipped == _CLIPPED_BLOCKS:

@@ -1,4 +1,4 @@
-"""Recording a user's takes: prompt, find the endpoints, check, save."""
+"""Recording a user's takes (examples of a phrase): prompt, find the endpoints, check, save."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -18,21 +18,25 @@ from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 from odessa_torch.common.errors import AudioError, OdessaError
 from odessa_torch.recognition.frame_scores import FrameScorer, starter
 
-_PATIENCE: Seconds = 6.0  # to wait for speech before asking again
+_SPEECH_TIMEOUT: Seconds = 6.0  # to wait for speech before asking again
 _LONGEST: Seconds = 6.0
 _SHORTEST_BLOCKS = 3  # Anything shorter is a click.
 _CLEAR_DB = 20.0  # How far a take's strongest bands must rise above the room.
-_ODD_RATIO = 1.8
-_ATTEMPTS = 3
+_ODD_RATIO = 1.8  # A take this many times longer or shorter than the earlier ones is refused.
+_ATTEMPTS = 3  # at one take, after which a fault that is not fatal is let through
 
 
 class Screen(Protocol):
+    """The display that prompts the user and shows the input level."""
+
     def prompt(self, text: str, number: int, takes: int) -> None: ...
     def level(self, decibels: float, in_speech: bool) -> None: ...
     def note(self, message: str) -> None: ...
 
 
 class Fault(NamedTuple):
+    """What is wrong with a take, as advice to the user."""
+
     advice: str
     is_fatal: bool = False  # If not, it is taken as the user's way of speaking when it persists.
 
@@ -52,7 +56,7 @@ class Enrolment:
     ) -> None:
         self._folder, self._screen, self._discard_backlog = folder, screen, discard_backlog
         self._chunks = chunks
-        self._detector = Detector(longest=_PATIENCE + 2 * _LONGEST, hang=PHRASE_PAUSE)
+        self._detector = Detector(longest=_SPEECH_TIMEOUT + 2 * _LONGEST, hang=PHRASE_PAUSE)
 
     def record(self, phrases: Sequence[str], takes: int) -> None:
         for number in range(1, takes + 1):
@@ -77,7 +81,7 @@ class Enrolment:
     def _good_take(self, text: str, number: int, takes: int) -> Samples:
         earlier = []
         for path in self._folder.takes(text):
-            with suppress(AudioError):  # Training will name it.
+            with suppress(AudioError):  # Training reports an unreadable file.
                 earlier.append(read_clip(path, LIVE_RATE))
         attempt = 0
         while True:
@@ -107,7 +111,7 @@ class Enrolment:
                 else:
                     return segment.samples, None
             self._screen.level(detector.level, detector.in_speech)
-            if detector.time - start > _PATIENCE + detector.in_speech * _LONGEST:
+            if detector.time - start > _SPEECH_TIMEOUT + detector.in_speech * _LONGEST:
                 if detector.in_speech:
                     return nothing, Fault("The sound never stopped. Find a quieter place.", True)
                 return nothing, silence
@@ -126,7 +130,7 @@ def is_speech(samples: Samples) -> bool:
 def set_bumps_aside(folder: TakeFolder) -> Iterator[Path]:
     """Move away the takes that hold no speech, and yield where they were."""
     for path in [path for text in folder.phrases for path in folder.all_takes(text)]:
-        with suppress(AudioError):  # Training will name it.
+        with suppress(AudioError):  # Training reports an unreadable file.
             if not is_speech(read_clip(path, LIVE_RATE)):
                 folder.set_aside(path)
                 yield path

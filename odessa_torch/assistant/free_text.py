@@ -1,4 +1,4 @@
-"""The second pass's free transcript of a recording of any length, without invented words."""
+"""Whisper's free transcript of a recording of any length, with checks against hallucination."""
 
 import zlib
 from collections.abc import Iterator
@@ -13,15 +13,17 @@ from odessa_torch.second_pass.decoder import Decoder
 from odessa_torch.second_pass.whisper import Whisper
 
 _LONGEST: Seconds = 8.0  # Whisper is adapted to commands, and stops early in a longer window.
-_PAUSE = LIVE_RATE // 5  # samples
+_PAUSE = LIVE_RATE // 5  # samples in the quiet stretch at which long audio is cut
 _STEP = LIVE_RATE // 100
-_LOOPING = 2.4  # Text that compresses by more than this repeats itself, as Whisper's paper found.
-_LEAST_LIKELY = log(1 / 3)  # Whisper's words for music are less likely, and few for speech are.
+_MOST_COMPRESSION = 2.4  # Text that compresses by more repeats itself, as Whisper's paper found.
+# The least mean log probability of a word piece. What Whisper writes for music falls below it,
+# and little that it writes for speech does.
+_LEAST_LIKELY = log(1 / 3)
 
 
 @torch.inference_mode()
 def free_text(whisper: Whisper, audio: Samples, language: str) -> str:
-    """Empty unless Whisper finds it likely both that this is speech, and that those are its words.
+    """The transcript, or "" if Whisper doubts that this is speech or that those are its words.
 
     No part is ever left out, since what is left could mean something else.
     """
@@ -29,17 +31,17 @@ def free_text(whisper: Whisper, audio: Samples, language: str) -> str:
     for part in _parts(audio):
         decoder = Decoder(whisper, part, language, not is_english(language))
         text, score = decoder.read()
-        if len(text.encode()) > _LOOPING * len(zlib.compress(text.encode())):
+        if len(text.encode()) > _MOST_COMPRESSION * len(zlib.compress(text.encode())):
             return ""
         texts.append(text)
-        log_probabilities.append(score.log_probabilities.mean() + _log_speech(decoder))
+        log_probabilities.append(score.log_probabilities.mean() + _log_speech_probability(decoder))
         sizes.append(len(text) + 1)
     is_likely = np.average(log_probabilities, weights=sizes) > _LEAST_LIKELY
     return " ".join(filter(None, texts)) if is_likely else ""
 
 
 def _parts(audio: Samples) -> Iterator[Samples]:
-    """Cut at the quietest place in the second half of each window."""
+    """The audio in windows for Whisper, each cut at the quietest place in its second half."""
     longest = round(_LONGEST * LIVE_RATE)
     while len(audio) > longest:
         stretch = audio[longest // 2 : min(longest, len(audio) - longest // 4)]
@@ -50,8 +52,8 @@ def _parts(audio: Samples) -> Iterator[Samples]:
     yield audio
 
 
-def _log_speech(decoder: Decoder) -> float:
-    """Whisper's first prediction includes a token for "no speech"."""
+def _log_speech_probability(decoder: Decoder) -> float:
+    """log(1 - P(no speech)), from the "no speech" token in Whisper's first prediction."""
     model, states = decoder.whisper.model, decoder.encoded.states
     start = torch.tensor([decoder.opening[:1]], device=states.device)
     hidden = model.get_decoder()(start, encoder_hidden_states=states)[0][0, -1]

@@ -22,15 +22,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from odessa_torch.audio.types import LIVE_RATE, Samples, Seconds
 
-_HOLD: Seconds = 0.25  # A detection waits this long for the one before it to be taken up.
-_PROMPT: Seconds = 0.5
+_HOLD: Seconds = 0.25  # the longest that a detection waits for the one before it to be claimed
+_AT_ONCE: Seconds = 0.5  # What happens this soon after a detection is a reaction to it.
 _FRESH: Seconds = 2.0  # A transcription is expected this soon after the host's latest detection.
-_KEPT: Seconds = 10.0  # Until then, a detection still counts if its waveform clearly continues.
+_KEPT: Seconds = 10.0  # Up to this age, a detection still counts if its waveform clearly continues.
 _LONGEST: Seconds = 10.0  # of audio after a wake word
 _PROBE = 320  # samples that must be equal, for two stretches to be the same audio
 _ORDER, _WINDOW = 16, 400  # of the linear predictor, and the samples that it is fitted to
-_JUMP = 5.0  # About one true join in 500 is rougher, in recorded and synthetic speech.
-_NOISE, _SAME_LEVEL = 1_600, 3.0  # samples to each side of a join, and dB
+_MOST_JUMP = 5.0  # About one true join in 500 jumps more, in recorded and synthetic speech.
+_EDGE, _SAME_LEVEL = 1_600, 3.0  # samples to each side of a join, and dB between their levels
 _ROUNDING = 1e-10  # the variance that 16-bit samples have from rounding alone
 
 
@@ -42,7 +42,7 @@ class Handover:
     wake_end: Seconds
     live_at: float = inf  # the earliest time by which a live stream could have sent all of it
     made: float = field(default_factory=time.monotonic)
-    taken_by: list[Samples] | None = None  # the transcription that began while only this waited
+    taken_by: list[Samples] | None = None  # the recording of the transcription that claimed it
     has_backlog: Callable[[], bool] = bool  # whether its client hung up with audio still unread
 
     def __post_init__(self) -> None:
@@ -59,7 +59,7 @@ class Handover:
     @property
     def stopped_at_once(self) -> bool:
         """Whether its stream came in real time, and ended when it was told of the detection."""
-        return self.live_at < self.made + _PROMPT
+        return self.live_at < self.made + _AT_ONCE
 
     def extend(self, samples: Samples) -> None:
         if self.after_wake < _LONGEST:
@@ -73,16 +73,16 @@ class Start(NamedTuple):
 
     audio: Samples
     wake_end: Seconds
-    is_certain: bool = False  # Only then may the whole command lie in it.
+    is_certain: bool = False  # whether it surely belongs, so that the whole command may lie in it
 
 
 class Starts(NamedTuple):
     """What the host's wake word connections say about the start of one transcription."""
 
     fitting: list[Start]
-    """Any of these may be its start. With none, it stands alone."""
+    """Kept audio that joins on to the transcription's. Any one of these may be its true start."""
     lost: list[Start]
-    """These may not be joined to it, but may have been its start all the same."""
+    """Kept audio that is not safe to join on, but may have been its start all the same."""
 
 
 NO_STARTS = Starts([], [])
@@ -92,13 +92,13 @@ NO_STARTS = Starts([], [])
 class Claim:
     """A transcription, and its host's detections as they stood when it began."""
 
-    fresh: list[Handover]
+    fresh: list[Handover]  # those so recent that a transcription was expected
     older: list[Handover]
     recording: list[Samples] = field(default_factory=list)
     made: float = field(default_factory=time.monotonic)
 
     async def starts(self) -> Starts:
-        """Call when the recording is complete."""
+        """Match the detections' audio against the recording, which must be complete."""
         for _ in range(round(_KEPT / 0.01)):
             if not any(one.has_backlog() for one in self.fresh + self.older):
                 break
@@ -109,7 +109,7 @@ class Claim:
         for one in self.fresh + self.older:
             kept, is_fresh = one.audio, one in self.fresh
             start = Start(kept, one.wake_end)
-            if self._is_anothers(one):
+            if self._belongs_to_another(one):
                 lost += [start] * _clearly_continues(kept, audio)
             elif (shared := overlap(kept, audio)) is not None:
                 fitting.append(Start(kept[:shared], one.wake_end, is_certain=True))
@@ -124,13 +124,14 @@ class Claim:
 
         A busy server detects late, so all of a short command may have gone to the wake word stream.
         """
-        is_prompt = handover.stopped_at_once and self.made < handover.made + _PROMPT
-        if not (is_prompt and handover.taken_by is self.recording):
+        is_at_once = handover.stopped_at_once and self.made < handover.made + _AT_ONCE
+        if not (is_at_once and handover.taken_by is self.recording):
             return False
-        ours, theirs = (x.var() + _ROUNDING for x in (audio[:_NOISE], handover.audio[-_NOISE:]))
+        ours, theirs = (x.var() + _ROUNDING for x in (audio[:_EDGE], handover.audio[-_EDGE:]))
         return bool(abs(10 * np.log10(ours / theirs)) < _SAME_LEVEL)
 
-    def _is_anothers(self, handover: Handover) -> bool:
+    def _belongs_to_another(self, handover: Handover) -> bool:
+        """Whether another transcription claimed it, and that one's audio joins on to it."""
         if not handover.taken_by or handover.taken_by is self.recording:
             return False
         kept, theirs = handover.audio, np.concatenate(handover.taken_by)
@@ -145,7 +146,7 @@ class Handovers:
         self._waiting: dict[str, list[asyncio.Event]] = defaultdict(list)
 
     async def offer(self, host: str, handover: Handover) -> None:
-        """Returns when the client may be told of the detection."""
+        """Register a detection, and return when the client may be told of it."""
         while (wait := self._hold(host)) > 0:
             self._waiting[host].append(turn := asyncio.Event())
             with suppress(TimeoutError):
@@ -158,7 +159,7 @@ class Handovers:
             self._recent.pop(handover, None)
 
     def claim(self, host: str) -> Claim:
-        """Call when a transcription begins, and add its audio to the claim's `recording`."""
+        """Begin a transcription for `host`. Add its audio to the claim's `recording`."""
         fresh = self._fresh(host)
         claim = Claim(fresh, [one for one in self._of(host) if one not in fresh])
         if len(untaken := [one for one in fresh if one.taken_by is None]) == 1:
@@ -168,6 +169,7 @@ class Handovers:
         return claim
 
     def _hold(self, host: str) -> Seconds:
+        """How much longer a new detection must wait for the host's earlier ones to be claimed."""
         untaken = [one.made for one in self._fresh(host) if one.taken_by is None]
         return min(untaken) + _HOLD - time.monotonic() if untaken else 0.0
 
@@ -203,12 +205,15 @@ def continues(before: Samples, after: Samples) -> bool:
     """Whether the waveform runs on across the join, when it is played in both directions."""
     if min(len(before), len(after)) < _WINDOW:
         return False
-    return max(_jump(before, after), 1) * max(_jump(after[::-1], before[::-1]), 1) < _JUMP**2
+    return max(_jump(before, after), 1) * max(_jump(after[::-1], before[::-1]), 1) < _MOST_JUMP**2
 
 
 def _clearly_continues(before: Samples, after: Samples) -> bool:
-    """Any two silences join smoothly, so that is no evidence. A join inside a sound is."""
-    return continues(before, after) and _jump(np.zeros(_ORDER, np.float32), after) > _JUMP
+    """Whether the waveform runs on across a join that lies inside a sound.
+
+    Any two silences join smoothly, so that alone is no evidence.
+    """
+    return continues(before, after) and _jump(np.zeros(_ORDER, np.float32), after) > _MOST_JUMP
 
 
 def _jump(before: Samples, after: Samples) -> float:

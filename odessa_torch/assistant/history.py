@@ -24,7 +24,7 @@ from odessa_torch.common.progress import log
 from odessa_torch.model import AUTO, NONE, Model
 from odessa_torch.recognition.judge import Judge
 
-ACTED, NOT_ACTED = "events", "rejections"
+ACTED, NOT_ACTED = "events", "rejections"  # the names of the two folders
 
 
 class Note(msgspec.Struct, frozen=True):
@@ -36,7 +36,7 @@ class Note(msgspec.Struct, frozen=True):
     second_pass: str = AUTO
     has_home: bool = False  # whether Home Assistant added sentences to the model's own
     area: str | None = None
-    user_folder: str | None = None  # where that was at the time
+    user_folder: str | None = None  # the path of the user's folder when the note was written
     result: dict[str, Any] = {}  # every field of the event, as `listen --json` prints them
 
     @property
@@ -72,7 +72,7 @@ class History:
         return bool(self._most)
 
     def add(self, samples: Samples, result: Mapping[str, Any], judge: Judge) -> Kept | None:
-        """Store 16 kHz audio with what `judge` made of it, which has at least "event" and "text".
+        """Store 16 kHz audio with the judge's `result`, which has at least "event" and "text".
 
         Gives None if nothing is to be kept. A failure to write is one warning, and no error.
         """
@@ -123,7 +123,8 @@ def home_model() -> Path:
 def _write(samples: Samples, note: Note, most: int) -> Kept:
     folder = locations.home() / (ACTED if note.text else NOT_ACTED)
     earlier = _notes(folder)
-    number = max([time.time_ns(), *(int(path.stem) + 1 for path in earlier)])  # Clocks go back.
+    # The number must rise even if the clock has been set back.
+    number = max([time.time_ns(), *(int(path.stem) + 1 for path in earlier)])
     path = folder / f"{number}.json"
     write_atomically(path.with_suffix(".wav"), wav_bytes(samples, LIVE_RATE))
     write_atomically(path, json.dumps(msgspec.structs.asdict(note)).encode())
@@ -138,7 +139,7 @@ def _read(path: Path) -> Kept:
 
 
 def _notes(folder: Path) -> list[Path]:
-    """The oldest first."""
+    """The JSON notes in a folder, the oldest first."""
     notes = (path for path in folder.glob("*.json") if path.stem.isdecimal())
     return sorted(notes, key=lambda path: int(path.stem))
 

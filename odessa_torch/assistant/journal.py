@@ -41,20 +41,20 @@ class Journal:
             self._append(kept.time, msgspec.convert(fields, Event), kept)
 
     def add(self, event: Event, audio: Samples | None, judge: Judge) -> None:
-        """`audio` has 16 kHz. It is stored only with `--keep`."""
+        """Record an event. Its 16 kHz `audio` is stored only with `--keep`."""
         kept = None
         if audio is not None and len(audio):
             kept = self.history.add(audio, asdict(event), judge)
         self._append(time.time(), event, kept)
 
     def amend(self, event: Event, outcome: Event) -> None:
-        """Put what became of a command in the place of the command."""
+        """Replace a recorded `event` with its `outcome`, such as a command with its failure."""
         for entry in self.entries():
             if entry.event is event:
                 entry.event = outcome
 
     def entries(self) -> list[Entry]:
-        """The newest first."""
+        """All the entries, the newest first."""
         with self._lock:
             return [*reversed(self._entries)]
 

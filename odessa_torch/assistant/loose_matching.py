@@ -1,4 +1,4 @@
-"""Foreseeing what Home Assistant's own agent would act on, besides the sentences that it lists.
+"""Predicting what Home Assistant's own agent would act on, besides the sentences that it lists.
 
 In English it falls back on the gazetteer-matcher package, which goes by keywords and near names.
 It opens the garage door for "don't open the garage door". So the same package is run here.
@@ -29,13 +29,16 @@ def is_query(intent: str) -> bool:
 
 
 class LooseMatcher:
-    """`home` is in gazetteer-matcher's format. Without one, any name may be that of an entity."""
+    """Matches text as loosely as Home Assistant's own agent does.
+
+    `home` is in gazetteer-matcher's format. Without one, any name may be that of an entity.
+    """
 
     def __init__(self, language: str, home: dict[str, Any] | None = None) -> None:
         self._language, self._home, self._lock = language, home, threading.Lock()
 
     def domains(self, text: str, area_id: str | None = None) -> frozenset[str] | None:
-        """The domains that it might change for `text`, or None if it would not understand."""
+        """The domains that the agent might change for `text`. None if it would not understand."""
         with self._lock:
             found = self._by_keywords(text, area_id) if is_english(self._language) else None
             if found is None and self._home is None and self._fits_a_template(text):
@@ -54,7 +57,10 @@ class LooseMatcher:
         return frozenset(str(target["domain"]) for target in targets if "domain" in target)
 
     def _may_find_a_target(self, reading: Interpretation) -> bool:
-        """What "it" or a shared name means depends on the conversation and on the room."""
+        """Whether Home Assistant might find a target for a command that was not matched here.
+
+        What "it" or a shared name means depends on the conversation and on the room.
+        """
         actions = (str(span.value) for span in reading.spans if span.tag == "action")
         if all(_ASKING.fullmatch(action) for action in actions):
             return False
@@ -63,7 +69,7 @@ class LooseMatcher:
         return reading.ambiguous or code.startswith("anaphora") or lacks_a_name
 
     def _fits_a_template(self, text: str) -> bool:
-        """Whether it is one of Home Assistant's commands, if the home has one more name."""
+        """Whether `text` fits a built-in command's template, allowing one unknown name."""
         if self._intents is None:
             return False
         lists: dict[str, Any] = {name: TextSlotList(name, []) for name in _NAMES}

@@ -14,20 +14,22 @@ _USABLE_TAKES = 3
 
 @dataclass(frozen=True)
 class Request:
+    """What the user asked `odessa enroll` for."""
+
     phrases: Sequence[str]
     wakes: Sequence[str]
-    polite: Sequence[str]
-    takes: int
+    polite: Sequence[str]  # words such as "please", which may go with any command
+    takes: int  # recordings of each phrase
     only_room: bool  # whether it names no phrase, and asks for sound to ignore
 
 
 @dataclass(frozen=True)
 class Plan:
-    record: list[str]  # each up to the number of takes asked for
+    record: list[str]  # the phrases to record, each up to the number of takes asked for
     taught: list[str]  # the vocabulary to train
-    abandoned: list[str]
+    abandoned: list[str]  # unfinished phrases of an earlier run, to be set aside
     wakes: list[str]
-    keeps_typed: bool
+    keeps_typed: bool  # whether the typed phrases stay in the model beside the taught ones
 
 
 def plan(
@@ -38,10 +40,14 @@ def plan(
     trained: Sequence[str],
     recipe: Recipe,
 ) -> Plan:
-    """`typed` has the user's phrases without takes, and `trained` those of the last enrolment.
+    """Decide which phrases to record, to train and to give up, and which are wake words.
+
+    `typed` is the model with the user's typed phrases, which have no takes, and `is_starter` says
+    whether that is the shipped one. `trained` has the phrases of the last enrolment.
 
     Naming phrases gives up those of an earlier run that never got enough takes. On the starter, a
-    list of several is a new vocabulary, whose first is the wake word. Anything else adds.
+    list of several is a new vocabulary, whose first is the wake word. Any other request adds to the
+    vocabulary.
     """
     usual, usual_wakes = recipe.phrases, recipe.wakes
     known = [*folder.phrases, *(typed.all_phrases if typed else ())]

@@ -23,7 +23,7 @@ def resolve(command: Sequence[str], folder: Path) -> tuple[str, ...]:
 
 
 def fault_of(program: str, folder: Path) -> str | None:
-    """Why `program` cannot be started, with the cure."""
+    """Why `program` cannot be started and how to fix that, or None if it can be."""
     if shutil.which(program):
         return None
     if _is_path(program) and os.path.isfile(program):  # noqa: PTH113

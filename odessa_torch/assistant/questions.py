@@ -14,11 +14,11 @@ from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.recognition.result import Result
 
 COLLECTION_TIME: Seconds = 5.0
-"""For a pipeline to bring a ticket to the agent."""
+"""How long a pipeline has to bring a ticket to the agent."""
 ANSWER_TIME: Seconds = 15.0
-"""For a satellite to speak the question, record the answer and have it transcribed."""
+"""How long a satellite has to speak the question, record the answer and have it transcribed."""
 
-_TICKET = "[inaudible "  # To a language model too, this asks for nothing.
+_TICKET = "[inaudible "  # A ticket's prefix, chosen so that a language model will not act on it.
 
 K = TypeVar("K", bound=Hashable)
 

@@ -1,4 +1,8 @@
-"""Judging one transcription's recording, together with the start that a wake word stream kept."""
+"""Recognising the command in one speech-to-text request of the server.
+
+The command may have begun in the audio that went to the client's wake word connection. Each `Start`
+is such audio that may belong in front of the request's. See `handover.py`.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,14 +23,18 @@ NO_SPEECH = "there was no speech"
 NO_FIT = "no phrase or sentence fits it"
 
 _NO_START = Start(np.zeros(0, np.float32), 0.0)
-_TAIL, _BEGUN = 10, 5  # frames: that a wake word may trail off for, and that show new speech
-_ONSET = LIVE_RATE // 100  # samples
+# Frames: for which a wake word may trail off, and of speech that show that something was said.
+_TAIL, _BEGUN = 10, 5
+_ONSET = LIVE_RATE // 100  # samples over which a recording's opening level is measured
 _MID_WORD_DB = 12.0  # A recording that opens this near to its loudest began inside a word.
-_AT_ONCE: Seconds = 0.05
+_AT_ONCE: Seconds = 0.05  # A command that begins sooner into the audio may have lost its start.
 
 
 class Hearing(NamedTuple):
-    """A recording's result. Without `frames` there is nothing in it that may be passed on."""
+    """A recording's result, with the audio and the frame scores that it came from.
+
+    Without `frames`, the audio must not be used further, as an answer or as free text.
+    """
 
     result: Result
     audio: Samples
@@ -36,9 +44,9 @@ class Hearing(NamedTuple):
 def hear(judge: Judge, audio: Samples, starts: Starts) -> Hearing:
     """The command in `audio`. If several starts fit it, they must all give the same command."""
     if len(audio) < MIN_CLIP * LIVE_RATE:
-        return Hearing(_nothing(NO_SPEECH), audio)
+        return Hearing(_rejection(NO_SPEECH), audio)
     if not starts.fitting and any(_holds_speech(judge, start) for start in starts.lost):
-        return Hearing(_nothing(CUT_OFF), audio)
+        return Hearing(_rejection(CUT_OFF), audio)
     hearings = [_joined(judge, start, audio) for start in _distinct(judge, starts.fitting)]
     least_sure = min(hearings, key=lambda hearing: hearing.result.confidence)
     if len({_command(hearing.result) for hearing in hearings}) > 1:
@@ -47,7 +55,10 @@ def hear(judge: Judge, audio: Samples, starts: Starts) -> Hearing:
 
 
 def _distinct(judge: Judge, starts: Sequence[Start]) -> list[Start]:
-    """Of several starts, those that hold nothing after the wake word all count as none."""
+    """The starts that are worth trying.
+
+    Of several, those with no speech after the wake word are replaced by one empty start.
+    """
     if len(starts) == 1:
         return [*starts]
     spoken = [start for start in starts if _holds_speech(judge, start)]
@@ -55,22 +66,23 @@ def _distinct(judge: Judge, starts: Sequence[Start]) -> list[Start]:
 
 
 def _joined(judge: Judge, start: Start, audio: Samples) -> Hearing:
-    frames, join = _scores(judge, start, audio)
+    """Recognise `audio` with `start` in front of it."""
+    frames, join = _frame_scores(judge, start, audio)
     whole = frames.wideband()
     is_own = (frames.speech[0, join:] > SPEECH).sum() >= _BEGUN
     if not (is_own or start.is_certain) and join:  # What was said may be another room's.
-        return Hearing(_nothing(NO_SPEECH), audio)
+        return Hearing(_rejection(NO_SPEECH), audio)
     if (result := judge.conclude(judge.propose(frames))) is None:
-        return Hearing(_nothing(NO_FIT if frames.has_speech else NO_SPEECH), whole, frames)
+        return Hearing(_rejection(NO_FIT if frames.has_speech else NO_SPEECH), whole, frames)
     if _command(result) and result.end * FRAME_RATE <= join and not start.is_certain:
-        return Hearing(_nothing(NO_SPEECH), audio)
+        return Hearing(_rejection(NO_SPEECH), audio)
     if not len(start.audio) and result.start < _AT_ONCE and _opens_mid_word(audio):
         return Hearing(result.rejected(CUT_OFF), whole)
     return Hearing(result, whole, frames)
 
 
-def _scores(judge: Judge, start: Start, audio: Samples) -> tuple[FrameScores, int]:
-    """Those of all that follows the wake word, and the frame at which `audio` begins in them."""
+def _frame_scores(judge: Judge, start: Start, audio: Samples) -> tuple[FrameScores, int]:
+    """The frame scores of all that follows the wake word, and the frame at which `audio` begins."""
     skipped = round(min(start.wake_end, len(start.audio) / LIVE_RATE) * FRAME_RATE)
     rate = judge.search.model.features.sample_rate
     clip = resample(np.concatenate([start.audio, audio]), LIVE_RATE, rate)
@@ -79,10 +91,10 @@ def _scores(judge: Judge, start: Start, audio: Samples) -> tuple[FrameScores, in
 
 
 def _holds_speech(judge: Judge, start: Start) -> bool:
-    """Whether anything was said in it after the wake word."""
+    """Whether `start` has speech after its wake word."""
     if len(start.audio) / LIVE_RATE - start.wake_end < (_TAIL + _BEGUN) / FRAME_RATE:
         return False
-    frames, _ = _scores(judge, start, _NO_START.audio)
+    frames, _ = _frame_scores(judge, start, _NO_START.audio)
     return int((frames.speech[0, _TAIL:] > SPEECH).sum()) >= _BEGUN
 
 
@@ -95,5 +107,5 @@ def _command(result: Result) -> str | None:
     return result.question.written if result.question else result.written
 
 
-def _nothing(reason: str) -> Result:
+def _rejection(reason: str) -> Result:
     return Result(None, 0.0, 0.0, "", 0.0, 0.0, reason)

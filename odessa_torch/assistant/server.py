@@ -96,19 +96,23 @@ class _Detector:
     def __init__(self, judge: Judge, start: int) -> None:
         self._buffer = RingBuffer(SLOWEST * max(map(judge.search.duration, judge.wakes)) + 4 * LEAD)
         self._watch, self._began = WakeWatch(judge, self._buffer), time.monotonic()
-        self._clock = deque([(0.0, start)], maxlen=1_000)  # our seconds, the client's milliseconds
+        # Pairs of our time in seconds and the client's in milliseconds.
+        self._timestamps = deque([(0.0, start)], maxlen=1_000)
         self._unsearched, self._added = _NOTHING, 0
 
     def add(self, samples: Samples, timestamp: int | None) -> bool:
-        """Returns whether there is a whole block to search. Home Assistant sends 10 ms a chunk."""
+        """Queue samples, and return whether there is a whole block to search.
+
+        Home Assistant sends only 10 ms a chunk.
+        """
         if timestamp is not None:
-            self._clock.append((self._added / LIVE_RATE, timestamp))
+            self._timestamps.append((self._added / LIVE_RATE, timestamp))
         self._unsearched = np.concatenate([self._unsearched, samples])
         self._added += len(samples)
         return self._added / LIVE_RATE >= self._buffer.time + BLOCK
 
     def search(self, offsets: Mapping[str, float], is_last: bool) -> list[_Wake]:
-        """`offsets` are those of the thresholds, which a correction may have changed."""
+        """The wake words in the queued audio, under the current threshold `offsets`."""
         if offsets is not self._watch.judge.offsets:
             self._watch.judge = replace(self._watch.judge, offsets=offsets)
         samples, self._unsearched, found = self._unsearched, _NOTHING, []
@@ -118,15 +122,19 @@ class _Detector:
         return found + self._wakes(_NOTHING, True) if is_last else found
 
     def _wakes(self, rest: Samples, is_last: bool) -> list[_Wake]:
-        """The client sends no command until it has a detection, so the word must stand alone."""
+        """The new detections that need no command to confirm them.
+
+        The client sends no command until it has a detection. `rest` is the audio that has arrived
+        but is not yet in the buffer.
+        """
         return [self._wake(x.result, rest) for x in self._watch.step(is_last) if not x.deficit]
 
     def _wake(self, result: Result, rest: Samples) -> _Wake:
         block = self._buffer.block_at(result.start)
         parts, live_at = [self._buffer.since(block), rest], self._began + self._added / LIVE_RATE
         handover = Handover(parts, result.end - block * BLOCK, live_at)
-        earlier = (tick for tick in reversed(self._clock) if tick[0] <= result.end)
-        ours, theirs = next(earlier, self._clock[0])
+        earlier = (tick for tick in reversed(self._timestamps) if tick[0] <= result.end)
+        ours, theirs = next(earlier, self._timestamps[0])
         return _Wake(result, round(theirs + 1000 * (result.end - ours)), handover)
 
 
@@ -136,8 +144,8 @@ class _Connection:
     def __init__(self, service: Service, client: Client) -> None:
         self._service, self._client = service, client
         self._transcribing, self._names = not service.judge.wakes, service.wakes_named(None)
-        self._claim: Claim | None = None  # of the transcription
-        self._offered: Handover | None = None  # by the stream's latest detection
+        self._claim: Claim | None = None  # the transcription's claim on wake word audio
+        self._offered: Handover | None = None  # the audio kept from the latest detection
         self._restart()
 
     async def run(self) -> None:
@@ -183,7 +191,10 @@ class _Connection:
             self._restart()
 
     async def _answer(self, event: Event) -> Answer:
-        """A client of `recognize` expects no `handled`, so it gets a question as a refusal."""
+        """The agent's answer to a `recognize` or a `transcript` event.
+
+        A client of `recognize` expects no `handled`, so it gets a question as a refusal.
+        """
         asked = Transcript.from_event(event)  # The two have the same fields.
         request = Request(asked.text, asked.context or {}, asked.language, self._client.host)
         answer = await self._service.agent.answer(request)
@@ -198,7 +209,7 @@ class _Connection:
         self._start, self._recorded, self._unfinished = start, 0, b""
 
     def _samples(self, chunk: AudioChunk) -> Samples:
-        """A chunk may end in the middle of a sample, which the next one then finishes."""
+        """Decode a chunk to 16 kHz mono. If it ends inside a sample, the next one finishes that."""
         check_rate(chunk.rate)
         self._resampler = self._resampler or Resampler(chunk.rate, LIVE_RATE)
         data = self._unfinished + chunk.audio
@@ -227,7 +238,7 @@ class _Connection:
             for wake, moment, handover in wakes:
                 service.handovers.withdraw(self._offered)
                 self._offered = handover
-                if not client.has_hung_up:  # Otherwise no transcription follows.
+                if not client.has_hung_up:  # No transcription follows a client that has left.
                     handover.has_backlog = self._has_backlog
                     await service.handovers.offer(client.host, handover)
                 await client.write(Detection(self._names[wake.nearest], moment).event())

@@ -24,7 +24,8 @@ from odessa_torch.language.sentences.home import ANSWER
 from odessa_torch.recognition.judge import Judge
 from odessa_torch.recognition.result import Question, Result, describe, explain
 
-_REMOTE = 0.01  # the confidence from which a guarded or excluded sentence may have been said
+# From this confidence on, a guarded or excluded sentence may have been said.
+_LEAST_RISKY_CONFIDENCE = 0.01
 _WITHHELD = "that is not passed on, as an agent might act on it"
 _NO_INTENT = (
     "it has no intent, so after a yes Odessa could not have it carried out. Give --home-assistant"
@@ -48,7 +49,7 @@ class Service:
         on_event: Callable[[Event, Samples], None] | None = None,
     ) -> None:
         self.language, self.fallback, self.home, self.on_event = language, fallback, home, on_event
-        self.waking = judge  # for wake streams, which would keep a replaced judge in memory
+        self.waking = judge  # Wake streams get this one, or they would keep old judges in memory.
         self.use(judge, Answers.of(judge) if answers is None else answers)
         self.handovers, self.agent = Handovers(), Agent(self)
         self._any_home = LooseMatcher(language or judge.search.model.language)
@@ -81,7 +82,12 @@ class Service:
         )
 
     async def transcript(self, audio: Samples, starts: Starts = NO_STARTS) -> Transcript:
-        """A command that is safe to act on, a ticket for one that needs a yes, or empty text."""
+        """The text for a recording: a command that is safe to act on, a ticket, or nothing.
+
+        A ticket stands for a command that needs a yes (see `questions.py`). An answer to an open
+        question gives its yes or no. With `fallback`, other speech gives its free transcript if
+        that is harmless.
+        """
         judge, answers = self.judge, self.answers
         result, audio, frames = hearing = await asyncio.to_thread(hear, judge, audio, starts)
         if frames and not result.text and self.agent.expects_an_answer:
@@ -107,7 +113,7 @@ class Service:
         return Transcript("")
 
     def obstacle_to_asking(self, question: Question) -> str | None:
-        """Why the agent cannot ask this, with the cure."""
+        """Why the agent cannot ask this question and how to fix that, or None if it can."""
         if not self.judge.policy.questions:
             return "questions are turned off"
         if not self.answers:
@@ -135,7 +141,10 @@ class Service:
         return found
 
     def _command(self, result: Result) -> Transcript:
-        """A sentence that lacks its area gets no intent, lest a client apply it everywhere."""
+        """The transcript of an accepted command, with its intent and slots.
+
+        A sentence that lacks its area gets no intent, or a client might apply it everywhere.
+        """
         reading = self.judge.search.read(result.nearest, self.judge.area)
         meaning = (None, {}) if reading and reading.lacks_area else (result.intent, result.slots)
         details = {"intent": meaning[0], "slots": meaning[1], "confidence": result.confidence}
@@ -149,18 +158,29 @@ class Service:
         return free_text(whisper, hearing.audio, judge.search.model.language) if whisper else ""
 
     def _may_be_a_sentence(self, result: Result) -> bool:
-        """A language model could guess that sentence even from a garbled transcript."""
+        """Whether a rejected recording may be one of the model's sentences after all.
+
+        It then gets no free transcript, since a language model could guess the sentence even from a
+        garbled one.
+        """
         judge, reading = self.judge, self.judge.search.read(result.nearest)
         is_at_risk = (reading and reading.is_excluded) or judge.is_guarded(result.nearest)
-        return result.confidence >= (_REMOTE if is_at_risk else judge.policy.ask_at)
+        return result.confidence >= (_LEAST_RISKY_CONFIDENCE if is_at_risk else judge.policy.ask_at)
 
     async def _is_safe_command(self, result: Result) -> bool:
-        """An answer to an automation's question may hold any words, and may reach an agent."""
+        """Whether an accepted sentence may be passed on.
+
+        An answer to an automation's question may hold any words in its wildcard, and may reach an
+        agent. It is withheld if that agent might act on those words.
+        """
         reading = self.judge.search.read(result.nearest) if result.intent == ANSWER else None
         return not (reading and reading.has_wildcard and await self._domains(result.nearest))
 
     async def _is_inert(self, text: str) -> bool:
-        """Whether it is no sentence, is not guarded, and means nothing to Home Assistant."""
+        """Whether free text is safe to pass on: no sentence, not guarded, and not understood.
+
+        Home Assistant's own agent must make nothing of it.
+        """
         judge, plain = self.judge, normalise(text)
         if await asyncio.to_thread(lambda: judge.search.knows(plain) or judge.is_guarded(plain)):
             return False

@@ -7,7 +7,7 @@ from odessa_torch.model import Model
 from odessa_torch.recognition.streams import ScoreStream
 
 _STEP = 2  # blocks that the network takes at once
-_HEADROOM_DB = 12.0
+_HEADROOM_DB = 12.0  # Sound further above the speaker's level is turned down.
 _SPEECH = -0.5  # In speech, the log likelihood ratio of silence is below this.
 
 
@@ -29,11 +29,11 @@ class SpeechDetector:
 
     @property
     def time(self) -> Seconds:
-        """How far it has got."""
+        """The time in the stream up to which frames have been classified."""
         return self._next_frame / FRAME_RATE
 
     def step(self, is_last: bool = False) -> list[int]:
-        """The frames of speech among those that are new. Call it after each block."""
+        """Return the numbers of the new frames that are speech. Call it after each block."""
         if self._buffer.blocks < self._next_block + _STEP and not is_last:
             return []
         blocks = self._buffer.since(self._next_block).reshape(-1, round(BLOCK * LIVE_RATE))

@@ -27,8 +27,9 @@ _VOICE = "voice-"
 
 @dataclass(frozen=True)
 class TakeFolder:
-    """A subfolder for each phrase. A file in it has the exact text, which a name may not hold.
+    """A folder of takes, which are recordings of phrases, with a subfolder for each phrase.
 
+    A label file in the subfolder has the exact text, which a folder's name may not be able to hold.
     The takes of a further `voice` are in a folder of their own within each phrase's.
     """
 
@@ -51,13 +52,14 @@ class TakeFolder:
 
     @property
     def ignored(self) -> Path:
+        """The folder of recordings that hold no phrase, such as a television."""
         return self.path / IGNORE_FOLDER
 
     def set_wakes(self, texts: Sequence[str]) -> None:
         write_atomically(self.path / WAKE_FILE, "".join(f"{text}\n" for text in texts).encode())
 
     def add_phrase(self, text: str) -> None:
-        """A phrase that was set aside comes back with its takes."""
+        """Make the phrase's subfolder, or bring it back with its takes if it was set aside."""
         if text in self.phrases:
             return
         name = _file_name(text)
@@ -79,18 +81,18 @@ class TakeFolder:
         return audio_files(self.phrases[text]) if text in self.phrases else []
 
     def takes(self, text: str) -> list[Path]:
-        """This voice's."""
+        """The takes of `text` in this folder's `voice`. `all_takes` has those of every voice."""
         if self.voice:
-            return audio_files(self._own(text)) if text in self.phrases else []
+            return audio_files(self._voice_folder(text)) if text in self.phrases else []
         return [path for path in self.all_takes(text) if not path.parent.name.startswith(_VOICE)]
 
     def save_take(self, text: str, samples: Samples) -> Path:
-        return _save(self._own(text), samples)
+        return _save(self._voice_folder(text), samples)
 
     def save_ignored(self, samples: Samples) -> Path:
         return _save(self.ignored, samples)
 
-    def _own(self, text: str) -> Path:
+    def _voice_folder(self, text: str) -> Path:
         return self.phrases[text] / (_VOICE + _file_name(self.voice) if self.voice else "")
 
 

@@ -39,14 +39,14 @@ class Turn:
         self._detector = SpeechDetector(phone_model, buffer, start - LEAD, level)
         self._utterance: Utterance | None = None
         self._handled = start  # the end of the last utterance
-        self._rejected: Result | None = None  # the last utterance that was speech
+        self._rejected: Result | None = None  # the last rejected utterance that was speech
 
     @property
     def is_over(self) -> bool:
         return self._utterance is None and self._detector.time > self.deadline
 
     def step(self, is_last: bool = False) -> Iterator[Result]:
-        """Call after each block."""
+        """Yield the result of an utterance that has just ended. Call it after each block."""
         for frame in self._detector.step(is_last):
             if self._utterance:
                 self._utterance.extend(frame)

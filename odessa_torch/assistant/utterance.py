@@ -19,12 +19,12 @@ ECHO: Seconds = 0.1
 """Sound this soon after a word still belongs to it."""
 
 _HESITATION: Seconds = 0.55  # the longest pause inside a phrase
-_FADING: Seconds = 0.25  # A pause seems this much longer between weak sounds.
+_FADING: Seconds = 0.25  # Weak sounds go undetected, so a pause may seem this much longer.
 _ONSET: Seconds = 0.15  # how long speech takes to show that it has begun again
 _RETRY: Seconds = 0.6  # between tries, while the sound never stops
 _LEAST_FRAMES = 15  # Anything shorter is a click or a breath.
 _BEGUN = 5  # frames of speech that show that somebody goes on
-_NOTHING_FITS = Result(None, 0.0, 0.0, "", 0.0, 0.0, "it is too short for any phrase")
+_TOO_SHORT = Result(None, 0.0, 0.0, "", 0.0, 0.0, "it is too short for any phrase")
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ class Utterance:
         self._judge, self._buffer, self._endpointing = judge, buffer, endpointing
         self._situation, self._earliest = situation, earliest
         self.start, self.end, self._frames = first / FRAME_RATE, (first + 1) / FRAME_RATE, 1
-        self._tried = self.start  # when it was last judged
-        self._due: Seconds | None = None  # when the proposed command will have been over for long
+        self._last_try = self.start  # when it was last judged
+        self._due: Seconds | None = None  # when to judge again, if a proposed command must wait
         self._attempt: _Attempt | None = None
 
     def extend(self, frame: int) -> None:
@@ -82,12 +82,12 @@ class Utterance:
         return self._frames >= _LEAST_FRAMES
 
     def command(self, silence: Seconds, is_last: bool) -> Result | None:
-        """The command or the question that it holds, once that is over.
+        """The accepted command or the question in the utterance, once the speaker has finished.
 
         `silence` is how long it is known to have been quiet. Call it after each block.
         """
         has_paused = silence > 0 and self.end + self._endpointing.pause <= self._buffer.time
-        is_new_pause = has_paused and self._tried < self.end + self._endpointing.pause
+        is_new_pause = has_paused and self._last_try < self.end + self._endpointing.pause
         if not (self.is_spoken and (is_new_pause or is_last or self._is_due(silence))):
             return None
         result = self._try(has_paused or is_last, is_last)
@@ -97,25 +97,31 @@ class Utterance:
         return not self._due and (is_cut_off or silence > self._endpointing.hesitation + _FADING)
 
     def outcome(self) -> Result:
-        """The rejection of all of it, once it is over without a command."""
+        """The rejection of the whole utterance, once it is over without a command."""
         if self.is_spoken and self._endpointing.is_patient and not self._attempt:
             self._try(has_paused=True, is_last=True)
-        result = self._attempt.result if self._attempt else _NOTHING_FITS
+        result = self._attempt.result if self._attempt else _TOO_SHORT
         result = result.rejected(result.reason or "more was said than that")
         return replace(result, start=round(self.start, 3), end=round(self.end, 3))
 
     def _is_due(self, silence: Seconds) -> bool:
-        """A try costs in proportion to the utterance, so tries grow rarer as that grows longer."""
+        """Whether it is time to judge again: a command's wait is over, or the sound goes on.
+
+        A try costs in proportion to the utterance, so tries grow rarer as that grows longer.
+        """
         if self._due:
             return self._buffer.time >= self._due
-        retry = self._tried + max(_RETRY, (self._tried - self.start) / 3)
+        retry = self._last_try + max(_RETRY, (self._last_try - self.start) / 3)
         goes_on = silence < self._endpointing.pause
         return self._endpointing.is_patient and goes_on and self._buffer.time >= retry
 
     def _try(self, has_paused: bool, is_last: bool) -> Result | None:
-        """The first pass runs each time. The second waits until what is proposed is over."""
-        judge, self._tried, self._due = self._judge, self._buffer.time, None
-        start = max(self.start - LEAD, self._tried - self._endpointing.span)
+        """Judge the audio so far.
+
+        The first pass runs each time. The second waits until the proposed command is over.
+        """
+        judge, self._last_try, self._due = self._judge, self._buffer.time, None
+        start = max(self.start - LEAD, self._last_try - self._endpointing.span)
         if not (heard := replay(judge.search, self._buffer, start, self._earliest)):
             return None
         proposal, offset = judge.propose(heard[0], self._situation), heard[1]
@@ -132,7 +138,7 @@ class Utterance:
         return result
 
     def _conclude(self, proposal: Proposal, offset: Seconds, has_paused: bool) -> Result | None:
-        """The second pass is not asked twice about the same thing."""
+        """The result after the second pass, which is reused while the proposal hardly changes."""
         best = proposal.ranking.best if proposal.ranking else None
         text, end = (best.text, best.end) if best else ("", 0)
         if seeks_text := self._judge.seeks_text and has_paused:
@@ -149,7 +155,7 @@ class Utterance:
     def _when_over(
         self, text: str, end: Seconds, goes_on: bool = False, asks: bool = False
     ) -> Seconds | None:
-        """When a command that ended then may be answered, if that is yet to come.
+        """The time from which a command that ended at `end` may be acted on. None if it has come.
 
         If speech `goes_on`, the decision must hear enough of it to tell whose it is. A question
         waits as long as the start of a longer command does, since more words may settle it.

@@ -1,4 +1,4 @@
-"""Waiting for a wake word: a cheap spotter all the time, and the decision where it points."""
+"""Wake word detection on a stream: a cheap spotter runs all the time, and the judge verifies."""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,12 +18,14 @@ from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.spotter import Peaks, Spotter
 
 LEAD: Seconds = 0.8
-"""Audio before a phrase that is heard with it."""
+"""How much audio before a phrase is scored with it, as context."""
 SLOWEST = 2.2
 """How many times its usual duration a phrase may take."""
 
-_COLD, _WARM = 10, 2  # Blocks between looks. Few large steps cost far less than many small ones.
-_SHORTEST: Seconds = 0.15
+# Blocks between runs of the spotter: usually, and while a wake word may be under way.
+# Few large steps cost far less than many small ones.
+_IDLE_STEP, _ALERT_STEP = 10, 2
+_SHORTEST: Seconds = 0.15  # Less audio than this is not judged.
 
 
 def choose_wakes(model: Model, wanted: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -48,7 +50,10 @@ def choose_wakes(model: Model, wanted: str | Sequence[str] | None) -> tuple[str,
 def replay(
     search: PhraseSearch, buffer: RingBuffer, start: Seconds, after: Seconds
 ) -> tuple[FrameScores, Seconds] | None:
-    """The buffer from `start` to now, less the frames before `after`, and when that begins."""
+    """Score the buffer from `start` to now, and drop the frames before `after`.
+
+    It returns the scores and the time of their first frame, or None if too little is left.
+    """
     block = buffer.block_at(start)
     skipped = max(0, round((after - block * BLOCK) * FRAME_RATE))
     begin = block * BLOCK + skipped / FRAME_RATE
@@ -72,20 +77,20 @@ class WakeWatch:
             if (own := [text for text in bank.texts if text in judge.wakes])
         ]
         self._span = SLOWEST * max(map(judge.search.duration, judge.wakes))
-        self._looked, self._next = buffer.blocks, buffer.blocks + _COLD
+        self._looked, self._next = buffer.blocks, buffer.blocks + _IDLE_STEP
         self.handled: Seconds = 0.0  # Nothing before this time gives another wake.
 
     def step(self, is_last: bool = False) -> Iterator[Detection]:
-        """Call after each block."""
+        """Yield a wake word that has just ended, if there is one. Call it after each block."""
         buffer = self._buffer
         if buffer.blocks < self._next and not is_last:
             return
         samples, self._looked = buffer.since(self._looked), buffer.blocks
-        ends, is_warm = [], False
+        ends, is_alert = [], False
         for spotter, peaks in self._spotters:
             ends += [end for _, end in peaks.feed(spotter.feed(samples, is_last).max(1), is_last)]
-            is_warm |= peaks.is_open or spotter.under_way > peaks.gate / 2
-        self._next = buffer.blocks + (_WARM if is_warm else _COLD)
+            is_alert |= peaks.is_open or spotter.under_way > peaks.gate / 2
+        self._next = buffer.blocks + (_ALERT_STEP if is_alert else _IDLE_STEP)
         if ends and (found := self._verify(min(ends) / FRAME_RATE)):
             log.debug("%s%s", describe(found.result), " if a command follows" * bool(found.deficit))
             if found.result.text:
@@ -93,6 +98,7 @@ class WakeWatch:
                 yield found
 
     def _verify(self, end: Seconds) -> Detection | None:
+        """Have the judge look for a wake word in the audio around the spotter's peak at `end`."""
         if end < self.handled + _SHORTEST:
             return None
         heard = replay(self.judge.search, self._buffer, end - self._span - LEAD, self.handled)

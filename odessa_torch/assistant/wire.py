@@ -12,14 +12,14 @@ from odessa_torch.audio.types import Seconds
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import log
 
-_PARTING: Seconds = 2.0  # that a refused client has to read why
+_REFUSAL_TIME: Seconds = 2.0  # how long a refused client has to read the reason
 
 
 @dataclass(frozen=True)
 class Limits:
     connections: int = 100
-    idle: Seconds = 600.0  # without a whole event, or without reading an answer
-    event_bytes: int = 16 << 20  # of its data, and of its audio
+    idle: Seconds = 600.0  # how long a client may take to send an event or to read one
+    event_bytes: int = 16 << 20  # the most in an event's data, and again in its audio
 
 
 class Reader(asyncio.StreamReader):
@@ -52,10 +52,13 @@ class Client:
             await async_write_event(event, self._writer)
 
     async def refuse(self, reason: str, code: str) -> None:
-        """What it still sends is read and dropped, or a reset could destroy the message."""
+        """Send the client an error, and close our side of the connection.
+
+        What it still sends is read and dropped, since a TCP reset could destroy the message.
+        """
         log.warning("dropped a client at %s: %s", self.host, reason)
-        with suppress(OSError):  # Running out of time is one.
-            async with asyncio.timeout(_PARTING):
+        with suppress(OSError):  # This includes TimeoutError.
+            async with asyncio.timeout(_REFUSAL_TIME):
                 await self.write(Error(reason, code).event())
                 self._writer.write_eof()
                 while await self._reader.read(1 << 16):
