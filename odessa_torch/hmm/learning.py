@@ -10,7 +10,7 @@ M = TypeVar("M")
 
 
 class Statistics(NamedTuple):
-    """What an E-step finds: sums over clips, which add up across batches and ranks."""
+    """The sufficient statistics of an E-step. They add up across batches and processes."""
 
     emissions: Tensor
     transitions: Tensor
@@ -23,13 +23,13 @@ class Statistics(NamedTuple):
 
 
 class Step(NamedTuple, Generic[M]):
-    """One iteration."""
+    """The outcome of one EM iteration."""
 
     number: int
-    log_likelihood: float  # a frame, of the model that went in
+    log_likelihood: float  # per frame, of the model before this iteration's M-step
     converged: bool
     is_last: bool
-    model: M  # the one that came out
+    model: M  # after the M-step
 
 
 def iterate(
@@ -40,7 +40,7 @@ def iterate(
     tolerance: float = 0.0,
     earlier: Sequence[float] = (),
 ) -> Iterator[Step[M]]:
-    """Go on until the log likelihood a frame changes by less than `tolerance`, or to the `limit`.
+    """Run EM until the log likelihood per frame changes by less than `tolerance`, or to `limit`.
 
     `earlier` has the likelihoods of a run that is being resumed.
     """

@@ -26,7 +26,10 @@ class Attention(NamedTuple):
     position_bias: Tensor  # (HEADS, SPAN): the log weight of each place, ending with the step's own
 
     def __call__(self, hidden: Tensor, past: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
-        """(batch, steps, width) to that shape, and the keys and values to pass as `past` next."""
+        """Attend over `hidden` (batch, steps, width). A step is a few frames of features.
+
+        It returns the new `hidden`, and the keys and values to pass as `past` with the next piece.
+        """
         parts = []
         for part in hidden.split(_CHUNK, dim=1):
             qkv = linear(layer_norm(part, part.shape[2:]), self.qkv_projection)
@@ -41,6 +44,9 @@ class Attention(NamedTuple):
         return torch.cat(parts, dim=1), past
 
     def _biases(self, queries: int, keys: int) -> Tensor:
-        """(HEADS, queries, keys), where the last query and the last key are the same step."""
+        """The position bias and causal mask (HEADS, queries, keys).
+
+        The last query and the last key are the same step.
+        """
         line = pad(self.position_bias, (keys - SPAN, queries - 1), value=-torch.inf)
         return line.unfold(1, keys, 1).flip(1)

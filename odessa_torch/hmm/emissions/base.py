@@ -55,7 +55,7 @@ class Emissions:
         return advance
 
     def background(self, scores: Tensor) -> Tensor:
-        """Each frame's 95th percentile of `scores`, which stands in for a background model."""
+        """A stand-in for a background model's score: each frame's 95th percentile of `scores`."""
         return scores.topk(1 + scores.shape[2] // 20, sorted=False).values.amin(2, keepdim=True)
 
     def is_sound(self) -> bool:

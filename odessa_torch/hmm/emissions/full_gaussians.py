@@ -14,7 +14,7 @@ _LEAST_SHRINKAGE = 1e-3
 
 @dataclass(frozen=True)
 class FullGaussians(Gaussians):
-    """`variances` is (densities, components, dimensions, dimensions).
+    """Mixtures whose `variances` are matrices (densities, components, dimensions, dimensions).
 
     Correlations estimated from n frames are shrunk by n / (n + prior_frames), so a component with
     little data is nearly diagonal and every matrix stays invertible. Where frames are so alike that
@@ -79,6 +79,6 @@ def shrunk(scatter: Tensor, trust: Tensor, floor: Tensor) -> Tensor:
     diagonal = scatter.diagonal(dim1=-2, dim2=-1)
     plain, trust = diagonal.maximum(floor).diag_embed(), trust.clamp(max=1 - _LEAST_SHRINKAGE)
     full = trust[..., None, None] * (scatter - diagonal.diag_embed()) + plain
-    # Without rounding, the shrinkage would leave twice this margin.
+    # Use the diagonal where rounding has used up half of the margin that the shrinkage leaves.
     failed = torch.linalg.cholesky_ex(full - _LEAST_SHRINKAGE / 2 * plain).info > 0
     return torch.where(failed[..., None, None], plain, full)

@@ -86,7 +86,7 @@ class Gaussians(Trainable):
     def expectation(
         self, features: Tensor, densities: Tensor
     ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
-        """The statistics are (densities, components, moments)."""
+        """The E-step of `Trainable`. Its statistics are (densities, components, moments)."""
         moments, coefficients = self.moments(features), self.coefficients[densities].transpose(1, 2)
         # Frames go last: BLAS is slow when the last axis of its result is short.
         components = (coefficients.flatten(1, 2) @ moments.mT).unflatten(1, coefficients.shape[1:3])
@@ -110,7 +110,7 @@ class Gaussians(Trainable):
     def reestimated(self, statistics: Tensor, floor: Tensor) -> Self:
         """The M-step: mu = sum(gamma x) / sum(gamma), sigma^2 = sum(gamma x^2) / sum(gamma) - mu^2.
 
-        No variance falls below `floor` (dimensions,). What saw no data stays as it was.
+        No variance falls below `floor` (dimensions,). A component without data is unchanged.
         """
         counts = statistics[..., -1]
         averages = statistics / counts.clamp(min=MIN_COUNT)[..., None]

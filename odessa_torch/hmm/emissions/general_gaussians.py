@@ -1,8 +1,8 @@
 """Gaussian mixtures for any data: its scale may be extreme, and NaN marks a missing value.
 
-`Gaussians` can assume speech features, and scores each clip against densities of its own. These
-score frames (frames, dimensions) against every density. A missing feature is integrated out, so a
-frame with no features at all scores 0 in every state.
+`Gaussians` in `gaussians.py` can assume speech features, and scores each clip against densities of
+its own. The classes here score frames (frames, dimensions) against every density. A missing feature
+is integrated out, so a frame with no features at all scores 0 in every state.
 
 Whatever grows with the frames is tensor work on their device. The parameters are small, so their
 arithmetic is done on the host.
@@ -35,7 +35,7 @@ _LOG_2_PI = log(2 * pi)
 
 @dataclass
 class GeneralGaussians:
-    """What both kinds of covariance share. The subclasses score the components."""
+    """The base class of mixtures with diagonal or full covariances."""
 
     weights: NDArray  # (states, components)
     means: NDArray  # (gaussians, dimensions): the components of state 0, then of state 1, ...
@@ -55,7 +55,7 @@ class GeneralGaussians:
             return self._mixed(frames)
         parts = frames.split(step)
 
-        def statistics(occupancy: Tensor) -> Tensor:  # Computing a part again saves keeping it.
+        def statistics(occupancy: Tensor) -> Tensor:  # Parts are scored again, to save memory.
             pairs = zip(parts, occupancy.split(step), strict=True)
             return torch.stack([self._mixed(part)[1](own) for part, own in pairs]).sum(0)
 
@@ -94,11 +94,11 @@ class GeneralGaussians:
         return scores.T, statistics
 
     def _numbers_a_frame(self) -> int:
-        """About how many `_components` holds at once."""
+        """About how many numbers `_components` holds in memory for each frame."""
         return 3 * self.means.size
 
     def _components(self, frames: Tensor) -> tuple[Tensor, Accumulator]:
-        """From (frames, dimensions) to log w N(x), (gaussians, frames)."""
+        """Each component's log w N(x) as (gaussians, frames), and the accumulator of statistics."""
         raise NotImplementedError
 
     def _estimates(self, sums: NDArray, floor: NDArray, keeps_means: bool) -> tuple[NDArray, ...]:
@@ -108,12 +108,13 @@ class GeneralGaussians:
 
 @dataclass
 class DiagonalGaussians(GeneralGaussians):
-    """`covariances` has the shape of the means.
+    """Mixtures with diagonal covariances. `covariances` has the shape of the means.
 
     A log density is linear in the moments [x^2, x, 1] of a frame, and the statistics are sums of
-    them. With missing values, a 1 or 0 for each feature comes before the last. Taken about one
-    `centre`, the moments serve all the Gaussians in one matrix product. But where one lies far from
-    the centre for its width, they cancel and leave only rounding. It takes them about its own mean.
+    them. With missing values, the final 1 is preceded by a mask of the features that are present.
+    Taken about one `centre`, the moments serve all the Gaussians in one matrix product. But for a
+    Gaussian that lies far from the centre for its width, they cancel and leave only rounding error.
+    Such a Gaussian takes its moments about its own mean.
     """
 
     _coefficients: NDArray = field(init=False)  # (gaussians, moments)
@@ -137,7 +138,8 @@ class DiagonalGaussians(GeneralGaussians):
 
     def _components(self, frames: Tensor) -> tuple[Tensor, Accumulator]:
         coefficients, kept = send(self._coefficients, frames.device), self.kept
-        if kept is None or self._far is not None:  # Far Gaussians shorten the parts.
+        # Far Gaussians make `expectation` split the frames differently, so the cache would not fit.
+        if kept is None or self._far is not None:
             moments = self._moments(frames, self.centre)
         elif (address := frames.data_ptr()) in kept:
             moments = kept[address]
@@ -156,7 +158,7 @@ class DiagonalGaussians(GeneralGaussians):
         return scores, statistics
 
     def _moments(self, frames: Tensor, origins: NDArray) -> Tensor:
-        """(..., moments, frames), about the origins (..., dimensions).
+        """The frames' moments (..., moments, frames) about the origins (..., dimensions).
 
         On a CPU the same lines run in numpy, where they take a third as long for a short clip.
         """
@@ -182,24 +184,25 @@ class DiagonalGaussians(GeneralGaussians):
 
 @dataclass
 class CorrelatedGaussians(GeneralGaussians):
-    """`covariances` has two axes of dimensions. The statistics are taken about the means.
+    """Mixtures with full covariances (gaussians, dimensions, dimensions).
 
     A frame with missing features is scored by the Gaussian of the others. The statistics count each
-    missing feature as its expected value given those, with the variance that remains.
+    missing feature as its expected value given those, with the variance that remains. They are
+    taken about the means.
     """
 
     def _components(self, frames: Tensor) -> tuple[Tensor, Accumulator]:
         features = frames.T
         if not self.has_missing:
             return self._of_pattern(features, np.ones(len(features), bool))
-        masks, kinds = np.unique(fetch(~features.isnan()).T, axis=0, return_inverse=True)
-        places = send(kinds.argsort(), features.device).split(np.bincount(kinds).tolist())
+        masks, patterns = np.unique(fetch(~features.isnan()).T, axis=0, return_inverse=True)
+        places = send(patterns.argsort(), features.device).split(np.bincount(patterns).tolist())
         scores, parts = features.new_zeros(len(self.means), features.shape[1]), []
         for is_seen, own in zip(masks, places, strict=True):
             scores[:, own], accumulate = self._of_pattern(features[:, own], is_seen)
-            parts.append((own, accumulate, float(is_seen.any())))  # An empty frame teaches nothing.
+            parts.append((own, accumulate, float(is_seen.any())))  # Empty frames do not count.
         return scores, lambda weights: torch.stack(
-            [accumulate(weights[:, own]) * teaches for own, accumulate, teaches in parts]
+            [accumulate(weights[:, own]) * has_features for own, accumulate, has_features in parts]
         ).sum(0)
 
     @np.errstate(all="ignore")
@@ -259,7 +262,7 @@ def _product(left: Tensor, right: Tensor) -> Tensor:
 def _reestimated(
     sums: NDArray, origins: NDArray, floor: NDArray, keeps_means: bool, *before: NDArray
 ) -> tuple[NDArray, NDArray]:
-    """New means and variances in place of those `before`."""
+    """The M-step's means and variances. `before` is the old means and variances."""
     means, variances, rounding = before[0].copy(), before[1].copy(), _ROUNDING[sums.itemsize]
     reestimate_gaussians(sums.dtype)(sums, origins, floor, rounding, keeps_means, means, variances)
     return means, variances

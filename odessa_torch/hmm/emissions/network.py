@@ -20,7 +20,7 @@ from odessa_torch.hmm.emissions.base import Emissions, Stream
 from odessa_torch.hmm.logmath import log_sum
 
 STRIDE = 3
-"""Frames in a step."""
+"""The frames in one step of the network: its subsampling factor."""
 
 _MARGIN = 2  # The first layer also reads this many frames to each side of a step.
 _KERNEL = 7  # The length in steps of a block's convolution.
@@ -42,7 +42,7 @@ BOTTLENECK = 64
 
 def _convolve(hidden: Tensor, kernel: Tensor) -> Tensor:
     """A depthwise convolution over time. As a channels-last image it is quick on a CPU."""
-    # cuDNN may round float32 to TF32's ten bits, and a card must decide as a CPU does.
+    # cuDNN may round float32 to TF32's ten bits, and a GPU must give a CPU's results.
     if hidden.shape[:2].numel() < _FEW_STEPS or (hidden.is_cuda and hidden.dtype == torch.float32):
         return (hidden.unfold(1, _KERNEL, 1).mT * kernel.T).sum(2)
     image = hidden[:, None].permute(0, 3, 1, 2)
@@ -50,7 +50,7 @@ def _convolve(hidden: Tensor, kernel: Tensor) -> Tensor:
 
 
 class _Convolve(torch.autograd.Function):
-    """`_convolve` with its gradient written out. torch's takes a fifth of a CPU's training."""
+    """`_convolve` with an explicit gradient. Autograd's takes a fifth of training on a CPU."""
 
     @staticmethod
     def forward(context: Any, hidden: Tensor, kernel: Tensor) -> Tensor:
@@ -72,10 +72,13 @@ class ResidualBlock(NamedTuple):
     up: Tensor  # (2 * width, width)
     bias: Tensor  # (2 * width,)
     down: Tensor  # (width, 2 * width)
-    ahead: int
+    ahead: int  # steps of look-ahead
 
     def __call__(self, hidden: Tensor, keep: Tensor | None = None) -> Tensor:
-        """(batch, steps, width) to the steps that have their whole window: _KERNEL - 1 fewer."""
+        """The block's output for `hidden` (batch, steps, width), with `keep` as a dropout mask.
+
+        It adds no padding, so the output has _KERNEL - 1 fewer steps.
+        """
         convolve = _Convolve.apply if self.kernel.requires_grad else _convolve
         mixed = layer_norm(convolve(hidden, self.kernel.to(hidden.dtype)), hidden.shape[2:])
         change = linear(linear(mixed, self.up, self.bias).relu_(), self.down)
@@ -202,7 +205,7 @@ class Network(Emissions):
         return _NetworkStream(self)
 
     def background(self, scores: Tensor) -> Tensor:
-        """The scores are ratios to p(frames) already."""
+        """Zeros, since the scores are ratios to p(frames) already."""
         return torch.zeros_like(scores[..., :1])
 
     def bottlenecks(self, features: Tensor, lengths: Tensor, keep: Tensor | None = None) -> Tensor:

@@ -1,4 +1,4 @@
-"""Templates as emissions: each frame of a stored take is a density, scored by minus its distance.
+"""Templates as emissions: each frame of a recording is a density, scored by minus its distance.
 
 With free steps of 0, 1 and 2 states, Viterbi over these scores is dynamic time warping, and Viterbi
 training is DTW averaging.
@@ -17,7 +17,7 @@ from odessa_torch.hmm.emissions.base import Trainable
 
 @dataclass(frozen=True)
 class Templates(Trainable):
-    """Euclidean distance, on cepstra."""
+    """Templates of cepstra, compared by Euclidean distance."""
 
     kind: ClassVar[str] = "euclidean"
     features_kind: ClassVar[FeatureKind] = "mfcc"
@@ -77,7 +77,10 @@ class Templates(Trainable):
 
 @dataclass(frozen=True)
 class ItakuraSaitoTemplates(Templates):
-    """d = mean(P / Q - log(P / Q) - 1) for the input's power spectrum P and the template's Q."""
+    """Templates of log power spectra, compared by the Itakura-Saito distance.
+
+    d = mean(P / Q - log(P / Q) - 1) for the input's power spectrum P and the template's Q.
+    """
 
     kind: ClassVar[str] = "itakura-saito"
     features_kind: ClassVar[FeatureKind] = "spectrum"
@@ -96,7 +99,9 @@ class ItakuraSaitoTemplates(Templates):
 
 @dataclass(frozen=True)
 class ItakuraTemplates(Templates):
-    """d = log(a' R a / b' R b): how much worse the template's predictor a fits than the input's b.
+    """Templates of autocorrelations, compared by the Itakura distance.
+
+    d = log(a' R a / b' R b): how much worse the template's predictor a fits than the input's b.
 
     A frame is its log energy, then its autocorrelations R at lags 1 to p as shares of that energy.
     """

@@ -62,11 +62,11 @@ class TimeDelayNetwork(Emissions):
         return self.logits((extended - self.mean) / self.deviation).log_softmax(2) - self.log_priors
 
     def background(self, scores: Tensor) -> Tensor:
-        """The scores are ratios to p(frames) already."""
+        """Zeros, since the scores are ratios to p(frames) already."""
         return torch.zeros_like(scores[..., :1])
 
     def logits(self, inputs: Tensor) -> Tensor:
-        """For standardised frames (batch, time, dimensions), less `context` at each end."""
+        """Logits of standardised frames (batch, time, dimensions), less `context` at each end."""
         hidden = linear(
             _splice(inputs, _INPUT_FRAMES, 1), self.input_weight, self.input_bias
         ).relu()

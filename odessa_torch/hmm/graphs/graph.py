@@ -33,7 +33,7 @@ class Arcs(NamedTuple):
     sources: Ints
     targets: Ints
     weights: Floats
-    parameters: Ints  # (arcs, 2): one that replaces a junction has a parameter from each side
+    parameters: Ints  # (arcs, 2): indices of trainable weights. An arc across a junction has two.
 
     def take(self, rows: NDArray) -> "Arcs":
         return Arcs(*(column[rows] for column in self))

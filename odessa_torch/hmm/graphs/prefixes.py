@@ -13,7 +13,9 @@ _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # of the hash
 
 
 def shared_prefixes(graph: Graph) -> Graph:
-    """A graph with the same paths and weights. Only the states that end words keep true labels.
+    """The graph with equal prefixes merged. Its paths and their weights are the same.
+
+    Only the states that end words keep true labels.
 
     States with the same density and the same incoming arcs always have the same score, so they can
     merge. They are found by hashing each state with its predecessors, once for each level of depth.

@@ -64,7 +64,7 @@ class Trellis(NamedTuple):
         dtype: torch.dtype = torch.float32,
     ) -> "Trellis":
         """Clip i gets `graphs[choice[i]]`, or else `graphs[i]`. A lone graph serves any batch."""
-        if len(graphs) == 1:  # A bank of phrases is laid out once, for as long as it lives.
+        if len(graphs) == 1:  # A lone graph's layout is cached for as long as the graph lives.
             if graphs[0] not in _LAID_OUT:
                 _LAID_OUT[graphs[0]] = _lay_out(graphs)
             (layout, weights), chosen = _LAID_OUT[graphs[0]], None
@@ -123,7 +123,10 @@ def _lay_out(graphs: Sequence[Graph]) -> tuple[Layout, Floats]:
 
 
 def _slots(arcs: Arcs, states: int) -> tuple[Arcs, Ints]:
-    """One graph's arcs and the slot of each. Of ways to start or end in a state, the best stays."""
+    """One graph's arcs, and the slot of each.
+
+    Of several arcs that start a path in one state, or end it there, only the best is kept.
+    """
     arcs = arcs.take(np.argsort(-arcs.weights, kind="stable"))
     is_outer = (arcs.sources == START) | (arcs.targets == END)
     outer, inner = arcs.take(is_outer), arcs.take(~is_outer)

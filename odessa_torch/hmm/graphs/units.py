@@ -17,7 +17,7 @@ SILENCE = "<sil>"
 """The name of unit 0, which every inventory has."""
 
 ENTER = 3
-"""The column of `Units.transitions` that follows those for moving 0, 1 and 2 states on."""
+"""The column of `Units.transitions` with the log probability of entering the unit in a state."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Units:
     def reestimated(self, counts: Tensor, floor: float) -> Self:
         """The M-step: a_ij = count(i to j) / count(i to anywhere), and likewise for entries.
 
-        No move that the topology allows gets less than about `floor`, so that a take quicker than
+        No move that the topology allows gets less than about `floor`, so that speech quicker than
         any in training still has a path. An unvisited state keeps what it had.
         """
         counts = counts[1:].view_as(self.transitions)

@@ -1,4 +1,4 @@
-"""Putting clips into the groups that `recursions.py` describes."""
+"""Grouping clips that share a graph, so that the kernels in `recursions.py` run eight at once."""
 
 from numpy.typing import NDArray
 
@@ -12,10 +12,11 @@ _FEWEST_TOGETHER = 4  # Fewer clips would leave most lanes idle, so each goes on
 def group_clips(
     graphs: NDArray, lengths: NDArray, states: int, keeps_rows: bool, groups: NDArray
 ) -> tuple[int, int]:
-    """Fill `groups` for clips in order of graph and then of falling length.
+    """Fill `groups` for clips that are sorted by graph and then by falling length.
 
-    It returns their number, and the size of the tables. No clip of a group is less than half as
-    long as the first. Without `keeps_rows`, the groups take turns with one table.
+    It returns the number of groups, and the number of cells that their alpha tables need. No clip
+    of a group is less than half as long as the first. Without `keeps_rows`, all the groups reuse
+    one table.
     """
     group, first, end = 0, 0, LANES
     while first < len(lengths):

@@ -11,7 +11,7 @@ from odessa_torch.hmm.graphs.graph import NO_WORD
 from odessa_torch.hmm.kernels.compiling import kernel, subroutine
 
 BEAM = 160.0
-LATEST_START = 120.0  # how far behind the best token a sentence begins, at most
+LATEST_START = 120.0  # A new path gets a head start, to score at most this far below the best.
 MOST_TOKENS = 4_000  # this and the next two: at each frame
 MOST_WORD_ENDS = 400
 MOST_SENTENCE_ENDS = 100
@@ -79,13 +79,13 @@ def search(
                 score = live_scores[token, SCORE] + weights[arc] + frames[t, densities[state]]
                 if not top - BEAM < score < np.inf:
                     continue
-                rival, other, rivals = 0, first_in_state[state], 0
+                worst, other, occupants = 0, first_in_state[state], 0
                 while other and new[other, HISTORY] != history:
-                    if not rival or new_scores[other, SCORE] < new_scores[rival, SCORE]:
-                        rival = other
-                    other, rivals = new[other, NEXT], rivals + 1
-                if other or rivals == IN_A_STATE:
-                    place = other if other else rival
+                    if not worst or new_scores[other, SCORE] < new_scores[worst, SCORE]:
+                        worst = other
+                    other, occupants = new[other, NEXT], occupants + 1
+                if other or occupants == IN_A_STATE:
+                    place = other if other else worst
                     if score <= new_scores[place, SCORE]:
                         continue
                 else:

@@ -1,4 +1,6 @@
-"""EM's arithmetic on parameters, on the host. Array calls would take longer than a short E-step.
+"""Compiled loops for EM's arithmetic on parameters: the M-steps, and Gaussians' coefficients.
+
+As numpy or torch calls, these would take longer than a short E-step.
 
 The moments of a frame x about an origin o are (x - o)^2 and x - o for each feature, and then 1.
 With missing values, a 1 or 0 for each feature comes before that, to say whether the frame has it.
@@ -13,7 +15,7 @@ from odessa_torch.hmm.kernels.compiling import kernel
 
 _MATRIX = "real[:, ::1]"
 _LOG_2_PI = math.log(2 * math.pi)
-_ROUNDINGS = 100  # A sum over many frames may be off by so many.
+_ROUNDINGS = 100  # A sum over many frames may be off by this many times the machine epsilon.
 _LEAST_PROBABILITY = 1e-10
 _UNVISITED = 1e-6  # the count below which a row of probabilities learns nothing
 
@@ -31,7 +33,7 @@ def gaussian_coefficients(
     """Write each Gaussian's origin, and the coefficients of the moments that give log w N(x).
 
     The origin is the centre, unless half of the digits would cancel. Then it is the Gaussian's own
-    mean. It returns how many lie that far off.
+    mean. `rounding` is the machine epsilon. It returns how many Gaussians lie that far off.
     """
     (gaussians, size), far = means.shape, 0
     for g in range(gaussians):
@@ -66,8 +68,8 @@ def reestimate_gaussians(
 ) -> None:
     """The M-step from weighted sums of the moments, written over the means and variances.
 
-    No variance falls below the floor, or into the rounding of its mean or of its sums. One that is
-    lower already is not raised, since that would cost likelihood.
+    No variance falls below the floor, or below the rounding error of its mean or of its sums. One
+    that is lower already is not raised, since that would cost likelihood.
     """
     gaussians, size = means.shape
     for g in range(gaussians):
@@ -77,7 +79,7 @@ def reestimate_gaussians(
                 offset = sums[g, size + d] / count
                 mean, variance = origins[g, d] + offset, sums[g, d] / count - offset * offset
                 least = rounding * (_ROUNDINGS * offset * offset + rounding * mean * mean)
-                if keeps_means:  # The spread about a fixed mean includes the way to the best one.
+                if keeps_means:  # Add the squared distance from the fixed mean to the sample mean.
                     variance += (mean - means[g, d]) * (mean - means[g, d])
                 else:
                     means[g, d] = mean

@@ -47,7 +47,7 @@ _BLOCK = 64  # frames that stay in the cache while they are copied
 _SUM_EVERY = 256  # frames, after which counts move from float32 into float64
 # In float32 and float64, a smaller posterior becomes 0 before it can become a denormal number.
 _NEGLIGIBLE_32, _NEGLIGIBLE_64 = 1e-30, 1e-280
-_LEAST_WEIGHT, _MOST_WEIGHT = -35.0, 5.0  # of a graph that counts as fully connected
+_LEAST_WEIGHT, _MOST_WEIGHT = -35.0, 5.0  # A fully connected graph has all its log weights in here.
 
 # The rows of `links`, which lists each vector's bundles. Bundle 0 is empty, and ends a list.
 _FIRST, _NEXT, _READS, _PLACE = range(4)
@@ -135,7 +135,7 @@ def forward(
 
     Each clip's row is stored less its maximum. `sums`, unless it is empty, gets the sums over arcs.
     `totals` gets each log likelihood, or NaN if a score is NaN or +inf.
-    `endings` gets the log share of that which ends in each state. `links`, `bundled`, `shares`
+    `endings` gets the log posterior of ending in each state. `links`, `bundled`, `shares`
     (a row's exp, after a vector of zeros) and `lane_totals` are scratch.
     """
     states, zero, log_zero = endings.shape[1], filled(alpha, 0), filled(alpha, -np.inf)
@@ -238,7 +238,7 @@ def backward(
     clip_weights: NDArray,
     counts: NDArray,
 ) -> None:
-    """Write each frame's posteriors to `gamma`, and add the weighted clips' uses to `counts`.
+    """Write state posteriors to `gamma`, and add expected counts, weighted by clip, to `counts`.
 
     It needs no table of beta. The probability of state j at frame t is shared out among the arcs
     into j, in proportion to what each brought in `forward`. Row by row, that overwrites alpha:

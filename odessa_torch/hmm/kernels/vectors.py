@@ -172,7 +172,7 @@ def as_float64(_: Any, x: Any) -> Any:
 
 @_binary
 def maximum(do: _Emitter, x: ir.Value, y: ir.Value) -> ir.Value:
-    """It is y wherever x is NaN."""
+    """The larger of x and y in each lane. It is y wherever x is NaN."""
     return do.if_above(x, y, x, y)
 
 

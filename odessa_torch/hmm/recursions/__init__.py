@@ -1,7 +1,7 @@
 """Recursions: forward, forward-backward, Viterbi and two beam searches.
 
 `definition` has the first three in plain PyTorch, and `compiled` runs their kernels on a CPU. Most
-callers want the functions of `batches`, which choose between the two and are found here by name.
+callers want the functions of `batches`, which choose between the two and are exported here.
 """
 
 from odessa_torch.hmm.recursions.batches import (

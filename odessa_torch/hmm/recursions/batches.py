@@ -8,7 +8,7 @@ Every function takes
 Log zero is -inf. A clip that no path fits has a log likelihood of -inf and posteriors of 0.
 
 A CPU runs the compiled kernels, unless the environment sets ODESSA_KERNELS=0. Other devices run the
-definition.
+plain PyTorch of `definition.py`.
 """
 
 import os
@@ -57,7 +57,10 @@ class Pass(Protocol):
         """(batch, 1): the log probability of all paths, or of the best."""
 
     def endings(self) -> tuple[Tensor, Tensor]:
-        """The same by last state, as the sum of (batch, states) and an offset (batch, 1)."""
+        """The log probability of ending in each state, as (batch, states) plus an offset.
+
+        The offset is (batch, 1).
+        """
 
     def rows(self) -> Tensor:
         """(frames, states): alpha or delta of a lone clip, each frame less its maximum."""
@@ -66,9 +69,9 @@ class Pass(Protocol):
         """The `states` and `arcs` of an Occupancy."""
 
     def trace_back(self, last: Tensor | None) -> tuple[Tensor, Tensor]:
-        """The `states` and `arcs` of the Paths that end in the states (batch, alternatives).
+        """The `states` and `arcs` of the Paths that end in `last` (batch, alternatives).
 
-        Without those, each clip has one path, which ends in its best state.
+        Without `last`, each clip has one path, which ends in its best state.
         """
 
 
@@ -101,7 +104,7 @@ def posteriors(
 def viterbi(
     scores: Tensor, trellis: Trellis, lengths: Tensor | Ints, alternatives: Tensor | None = None
 ) -> Paths:
-    """delta_t(j) = log b_t(j) + max_i(delta_{t-1}(i) + log a_ij), and then the way back.
+    """delta_t(j) = log b_t(j) + max_i(delta_{t-1}(i) + log a_ij), and then the traceback.
 
     `alternatives` is as for `log_likelihood`. A path whose score is -inf means nothing.
     """
@@ -147,7 +150,7 @@ def advance(
 
 
 def warm_up() -> None:
-    """Load the kernels that recognition needs, so that no first answer waits for them."""
+    """Load the kernels that recognition needs, so that the first search does not wait for them."""
     trellis = Trellis(Layout.of_matrix(np.ones((1, 1), bool)), torch.zeros(1, 3))
     viterbi(torch.zeros(1, 1), trellis, np.ones(1, np.int64))
 
@@ -172,7 +175,7 @@ def _forward(
         or (max(listed) > _LONG and len(listed) * trellis.weights.shape[1] < _FEW_ARCS)
     ):
         return _compiled()(scores, trellis, sizes, best_path, need)
-    return _Defined(scores, trellis, sizes, best_path)
+    return _TorchPass(scores, trellis, sizes, best_path)
 
 
 def _moved(scores: Tensor, *results: Tensor) -> tuple[Tensor, ...]:
@@ -182,22 +185,25 @@ def _moved(scores: Tensor, *results: Tensor) -> tuple[Tensor, ...]:
 
 @cache
 def _compiled() -> type:
-    """Importing numba takes half a second, which only those who need it should wait for."""
+    """The class `Compiled`, imported on first use, since importing numba takes half a second."""
     from odessa_torch.hmm.recursions.compiled import Compiled
 
     return Compiled
 
 
 def _endings(done: Pass, trellis: Trellis, alternatives: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Scores (batch, alternatives, finals) of ending in each final state; offsets; those states."""
+    """The scores (batch, alternatives, finals) of ending in each final state.
+
+    It also returns their offsets (batch, 1), and the final states themselves.
+    """
     endings, offsets = done.endings()
     finals = send(trellis.layout.final_states, endings.device)
     is_own = alternatives.to(endings.device)[:, finals]
     return torch.where(is_own, endings[:, None, finals], LOG_ZERO), offsets, finals
 
 
-class _Defined:
-    """A `Pass` by the definition, which takes a padded batch and a copy of the graph a clip."""
+class _TorchPass:
+    """A `Pass` that runs `definition.py`, which needs padding and a graph for each clip."""
 
     def __init__(self, scores: Tensor, trellis: Trellis, lengths: Ints, best_path: bool) -> None:
         device, states, scores = scores.device, trellis.states, scores.detach()

@@ -160,7 +160,7 @@ class BeamSearch:
         links = np.concatenate(self._links)
         keep, front = np.zeros(len(links), bool), np.unique(live)
         keep[front] = True
-        while len(front) > 1:  # A link is newer than its ancestors, so the oldest can wait.
+        while len(front) > 1:  # Step all but the oldest back, until they meet in one ancestor.
             front = np.unique(np.append(links[front[1:], 0], front[0]))
             keep[front] = True
         words, link = [], front[0]

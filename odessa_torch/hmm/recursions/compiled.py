@@ -21,7 +21,7 @@ _WORTH_A_THREAD = 2_000_000  # arcs times frames
 
 
 class Compiled:
-    """A finished forward pass, and the ways back from it. `batches.Pass` describes the methods."""
+    """A forward pass by the kernels, with its backward pass and traceback. See `batches.Pass`."""
 
     def __init__(
         self, scores: Tensor, trellis: Trellis, lengths: Ints, best_path: bool, need: Need
@@ -60,7 +60,7 @@ class Compiled:
         return torch.from_numpy(rows[:, : self._shape[-1]])
 
     def posteriors(self, clip_weights: Tensor | None) -> tuple[Tensor, Tensor]:
-        # Frames end to end get the scores' order in memory, which suits the product that follows.
+        # Unpadded, gamma gets the scores' memory layout, which suits the E-step's matrix product.
         is_padded, backward = len(self._shape) == 3, kernels.backward(self._real)
         gamma = np.zeros(self._shape, self._real) if is_padded else np.empty_like(self._table)
         scales = np.empty(len(self._lengths))
@@ -99,7 +99,7 @@ class Compiled:
         return np.empty((4, max(self._shape[-1], self._shared[1].shape[2] + 1)), np.uint32)
 
     def _scratch(self) -> tuple[NDArray, NDArray, NDArray]:
-        """One thread's room for the links and the weights of bundles, and for a row."""
+        """One thread's scratch arrays for the kernels: `links`, `bundled`, and one row of cells."""
         states, arcs = self._shape[-1], self._shared[1].shape[2]
         bundled = np.zeros((arcs + 1) * LANES, self._real)
         return self._links(), bundled, np.zeros((states + 2) * LANES, self._real)

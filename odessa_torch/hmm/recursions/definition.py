@@ -1,7 +1,7 @@
 """Forward, backward and Viterbi in plain PyTorch: log-space recursions over padded batches.
 
-This is the definition. It runs on any device and never waits for a value from it. The CPU's
-compiled kernels are tested against it.
+This is the reference implementation. It runs on any device and never synchronises with it. The
+CPU's compiled kernels are tested against it.
 
 `scores` is (batch, frames, states) and holds log b_t(j). `is_real` (batch, frames) is false in the
 padding, where the scores are ignored. Log zero is -inf.
@@ -35,7 +35,7 @@ def maximum_by_state(terms: Tensor, states: Tensor, like: Tensor) -> Tensor:
 
 
 def logsumexp_by_state(terms: Tensor, states: Tensor, like: Tensor) -> Tensor:
-    """The same for the log of the sum of their exponentials."""
+    """For each state, the logsumexp of the terms (batch, arcs) whose entry in `states` names it."""
     peaks = _finite(maximum_by_state(terms, states, like))
     shares = (terms - peaks.gather(1, states)).exp()
     return torch.zeros_like(like).scatter_add_(1, states, shares).log() + peaks
@@ -111,7 +111,7 @@ def trace_back(
 
 
 def _finite(peaks: Tensor) -> Tensor:
-    """0 in place of log zero, which cannot be subtracted."""
+    """The peaks with 0 in place of log zero, which cannot be subtracted."""
     return peaks.masked_fill(peaks == LOG_ZERO, 0)
 
 

@@ -46,7 +46,7 @@ class NBestSearch:
             final,
         )
         self._columns = int(self._densities.max(initial=0)) + 1
-        self.ranked(parameters.new_zeros(0, self._columns), 1)  # No first answer waits for numba.
+        self.ranked(parameters.new_zeros(0, self._columns), 1)  # Load the kernel ahead of use.
         warm_up()
 
     def ranked(self, scores: Tensor, count: int) -> list[tuple[tuple[int, ...], float]]:
