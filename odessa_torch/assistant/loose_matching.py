@@ -16,16 +16,11 @@ from hassil.recognize import MISSING_ENTITY
 
 from odessa_torch.language.codes import closest, is_english
 from odessa_torch.language.sentences import ANY_DOMAIN
+from odessa_torch.language.sentences.domains import is_query
 
-_QUERY = re.compile(r"Hass(\w*Get[A-Z]\w*|TimerStatus|Nevermind|Respond)")
 _ASKING = re.compile(r"get_\w+|timer_status")  # gazetteer-matcher's actions that are queries
 _NAMES = ("name", "area", "floor")
 _ANY_HOME = {"areas": {"here": {"name": "Here"}}, "floors": {}, "entities": {}}
-
-
-def is_query(intent: str) -> bool:
-    """Whether it is one of Home Assistant's intents that change nothing."""
-    return bool(_QUERY.fullmatch(intent))
 
 
 class LooseMatcher:

@@ -8,12 +8,12 @@ from wyoming.handle import Handled
 from wyoming.intent import NotRecognized
 
 from odessa_torch.assistant.agent import Area, Request
-from odessa_torch.assistant.loose_matching import is_query
 from odessa_torch.common.errors import OdessaError, excerpt
 from odessa_torch.common.progress import log
 from odessa_torch.home_assistant.client import COMMAND_PATIENCE, Session, connect
 from odessa_torch.home_assistant.link import Link, speech_of
 from odessa_torch.language.sentences import ANY_DOMAIN
+from odessa_torch.language.sentences.domains import is_query
 
 
 class Relay:

@@ -31,7 +31,8 @@ from odessa_torch.recognition.frame_scores import (
 )
 
 SPELLING, TAKES, TEMPLATES = "spelling", "takes", "templates"
-"""What a bank compares a clip with. Each has evidence of its own, which begins with that word."""
+"""The kinds of bank: phone HMMs from a text's spelling, HMMs trained on the user's recordings
+(takes), and DTW templates. Each kind prefixes the names of its evidence."""
 HELD_OUT = ("held-out takes", "held-out tandem", "takes taught")
 """The names of a phrase's `held_out_scores`."""
 
@@ -81,7 +82,7 @@ class _Viterbi(NamedTuple):
 
 
 class Bank:
-    """The graphs of some texts, side by side.
+    """The HMM graphs of some texts, joined so that one Viterbi pass scores them all.
 
     `meaning` tells which texts are the same command, and so are not rivals. `weights` are added to
     their log likelihoods.
@@ -179,7 +180,11 @@ class Bank:
         ]
 
     def _viterbi(self, frames: FrameScores) -> _Viterbi:
-        """A word has no place for a pause, so a clip is also tried without its pauses."""
+        """Each phrase's best path in each clip.
+
+        A word's HMM has no pause inside it, so each clip is also decoded with its pauses cut out,
+        and the better result is kept.
+        """
         first, *rest = (frames.tables[name] for name in self._tables.values())
         scores = sum(rest, first).index_select(2, self._densities)
         steps = np.arange(scores.shape[1])
@@ -213,7 +218,7 @@ class Bank:
         spoken: np.ndarray,
         times: np.ndarray,
     ) -> StatePaths:
-        """With each step's scores. A gap is how far a score lies below the frame's best."""
+        """The chosen paths with their scores at each step. A gap is a score less the best one."""
         model, times, rows, scores = (
             self.model,
             times[clips].clip(min=0),
@@ -246,7 +251,7 @@ class Bank:
 
 
 def _heard_part(first: int, end: int, speech: np.ndarray) -> tuple[int, int]:
-    """A template has no durations, so its ends may stretch over any amount of silence."""
+    """The span trimmed to its speech, since a template's ends can stretch over silence."""
     heard = first + np.flatnonzero(speech[first:end] > SPEECH)
     return (heard[0], heard[-1] + 1) if len(heard) else (first, end)
 

@@ -48,7 +48,7 @@ class Verdict(NamedTuple):
 
     @property
     def doubt(self) -> str:
-        """The likeliest alternative. A rival means little where neither may have been said."""
+        """The likeliest alternative. A rival gives way to other speech, if that beats it too."""
         doubt = min(self.against, key=self.against.__getitem__)
         return OTHER_SPEECH if doubt == RIVAL and self.against[OTHER_SPEECH] < 0 else doubt
 

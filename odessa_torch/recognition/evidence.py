@@ -13,7 +13,7 @@ import numpy as np
 from odessa_torch.recognition.frame_scores import FrameScores
 
 Evidence = dict[str, float]
-"""What could not be measured is left out."""
+"""A hypothesis's named features for the decision network. Any not measured are left out."""
 
 Columns = Iterator[tuple[str, np.ndarray]]
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from odessa_torch.common.errors import OdessaError, excerpt, suggest
 from odessa_torch.common.normalisation import find_phrase, normalise
 from odessa_torch.language.sentences import ANY_DOMAIN, Reading
+from odessa_torch.language.sentences.domains import is_query
 from odessa_torch.recognition.policy import Stakes
 from odessa_torch.recognition.search import PhraseSearch
 
@@ -27,7 +28,6 @@ _MOTOR_DOMAINS = (_COVER, "switch", "script", "scene", "button", "input_boolean"
 _DOOR_CLASSES = ("door", "gate", "garage")
 _OPENING = ("HassTurnOn", "HassToggle", "HassSetPosition", "HassOpenCover")
 _RELEASING = ("HassTurnOff", "HassToggle")  # For a lock or an alarm, off is unsafe.
-_QUERY = re.compile(r"Hass(\w*Get[A-Z]\w*|TimerStatus|Nevermind)")
 
 _COVERING = r"(blind|curtain|shade|shutter|window|awning|valve|vent|light|lamp)"
 _DOOR = rf"\b(doors?|gates?|(?<!in the )garages?)\b(?! (door |gate )?{_COVERING})"
@@ -66,13 +66,13 @@ class Guards:
         command inside a timer, as in "unlock the door in ten minutes".
         """
         readings = search.readings(text)
-        is_query = _is_query(text, readings)
+        only_asks = _only_asks(text, readings)
         readings = [*readings, *(inner for one in readings for inner in one.delayed)]
-        at_risk = set() if is_query else {*_at_risk(text, readings)}
-        domains = set() if is_query else at_risk.union(*(one.domains for one in readings))
+        at_risk = set() if only_asks else {*_at_risk(text, readings)}
+        domains = set() if only_asks else at_risk.union(*(one.domains for one in readings))
         is_anywhere = ANY_DOMAIN in domains and readings[0].is_built_in
         intents = {reading.meaning.intent for reading in readings}
-        unguarded = Stakes.HARMLESS if is_query else Stakes.ORDINARY
+        unguarded = Stakes.HARMLESS if only_asks else Stakes.ORDINARY
         trusted_domains = _among(self.trust, domains)
         for is_confirmed, is_trusted in (
             (_names_text(self.confirm, text, search), _names_text(self.trust, text, search)),
@@ -111,14 +111,14 @@ def _names_text(names: Iterable[str], text: str, search: PhraseSearch) -> bool:
     return any(search.key(one) == search.key(text) for one in texts)
 
 
-def _is_query(text: str, readings: Sequence[Reading]) -> bool:
+def _only_asks(text: str, readings: Sequence[Reading]) -> bool:
     """Whether the command only asks for information.
 
     Home Assistant's own intents are known by name. Any other text must begin like a question.
     """
     intents = [reading.meaning.intent for reading in readings]
     if intents and intents[0].startswith("Hass"):
-        return bool(_QUERY.fullmatch(intents[0]))
+        return is_query(intents[0])
     return bool(_QUESTION_OPENING.match(text))
 
 

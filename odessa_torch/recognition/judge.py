@@ -71,7 +71,7 @@ class Proposal(NamedTuple):
 
     @property
     def log_odds(self) -> float:
-        """Those of the best hypothesis alone."""
+        """The best hypothesis's log odds, before its competitors are counted."""
         return self.ranking.verdict.log_odds if self.ranking else -np.inf
 
 
@@ -108,7 +108,7 @@ class Judge:
         )
 
     def unguarded(self) -> "Judge":
-        """For saying what was said, where nothing will be done."""
+        """A copy that guards no command, for uses in which nothing is carried out."""
         return replace(self, guards=Guards.none())
 
     def preload(self, waits: bool = True) -> None:
@@ -130,11 +130,14 @@ class Judge:
         ]
 
     def propose(self, clip: FrameScores, situation: Situation = USUAL) -> Proposal:
-        """The command that is all of a clip, but for its skip words."""
+        """Run the first pass on a clip that should hold one command and perhaps skip words."""
         return self._proposals(clip, {*self._skip_words.taught, *self.wakes}, situation)[0]
 
     def conclude(self, proposal: Proposal, seeks_text: bool = True) -> Result | None:
-        """With `seeks_text`, the second pass also looks for what the HMMs cannot find."""
+        """Turn a proposal into a result, with the second pass if it is in doubt.
+
+        With `seeks_text`, the second pass also looks for sentences that the HMMs cannot find.
+        """
         proposal = self._with_ceiling(proposal)
         clip, situation = proposal.clip, proposal.situation
         ranking, heard = self._reconsidered(proposal, seeks_text)
@@ -197,7 +200,7 @@ class Judge:
     def _decide(self, ranking: Ranking, situation: Situation) -> Result:
         """Act, ask or reject: the one place where a confidence meets the policy."""
         best, log_odds = ranking.best, ranking.log_odds
-        policy, stakes = self._terms(best, situation)
+        policy, stakes = self._policy_and_stakes(best, situation)
         needed, choice = policy.acting_threshold(stakes), policy.choose(log_odds, stakes)
         result = Result(
             best.text,
@@ -227,8 +230,10 @@ class Judge:
         reason = GUARDED if log_odds >= usual else ranking.doubt(min(needed, usual))
         return result.asked(reason) if choice == "ask" else result.rejected(reason)
 
-    def _terms(self, hypothesis: Hypothesis, situation: Situation) -> tuple[Policy, Stakes]:
-        """A wake word does nothing by itself, and is never asked about."""
+    def _policy_and_stakes(
+        self, hypothesis: Hypothesis, situation: Situation
+    ) -> tuple[Policy, Stakes]:
+        """The policy and stakes for a hypothesis. A wake word is harmless and never asked about."""
         if self._ranker.role(hypothesis) == "wake":
             return Policy(questions=False, sensitivity=self.policy.sensitivity), Stakes.HARMLESS
         ask_at = self.policy.ask_at if situation.is_prompted else _UNPROMPTED_ASK_AT
@@ -245,10 +250,14 @@ class Judge:
             return Proposal(clip, self._rank(found, clip, situation), situation)
 
         first = enumerate(self.search.everything(frames, without))
-        return [self._cleared(proposal(frames.clip(row), x), proposal) for row, x in first]
+        return [
+            self._without_skip_words(proposal(frames.clip(row), x), proposal) for row, x in first
+        ]
 
-    def _cleared(self, proposal: Proposal, again: Callable[[FrameScores], Proposal]) -> Proposal:
-        """With the skip words silenced, one by one, wherever that leaves less doubt."""
+    def _without_skip_words(
+        self, proposal: Proposal, again: Callable[[FrameScores], Proposal]
+    ) -> Proposal:
+        """The proposal after silencing skip words one by one, while that lowers the doubt."""
         for _ in range(_MOST_SKIPPED):
             clip, ranking, _, skipped = proposal
             fits = ranking and ranking.verdict.against[OTHER_SPEECH] > IN_DOUBT["command"][0] / 2
@@ -266,7 +275,10 @@ class Judge:
         return proposal
 
     def _with_ceiling(self, proposal: Proposal) -> Proposal:
-        """A command is no surer than its skip words. The second pass hears those in doubt."""
+        """The proposal with its log odds capped at those of its least certain skip word.
+
+        The second pass rescores the skip words that are in doubt.
+        """
         if not (proposal.skipped and proposal.ranking):
             return proposal
         ceiling = min(
@@ -280,7 +292,7 @@ class Judge:
     def _reconsidered(
         self, proposal: Proposal, seeks_text: bool = False
     ) -> tuple[Ranking | None, str | None]:
-        """With the second pass's evidence and its transcript, unless the first leaves no doubt.
+        """The ranking after the second pass, and its transcript. A sure first pass skips it.
 
         A phrase that has been corrected is always in doubt.
         """

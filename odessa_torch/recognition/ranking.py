@@ -50,7 +50,7 @@ class Ranking(NamedTuple):
 
     @property
     def log_odds(self) -> float:
-        """That the best was said. Only one hypothesis can be right, so its competitors count."""
+        """The log odds that the best hypothesis was said, lowered by its competitors' odds."""
         others = [one.verdict.log_odds for one in self.competitors]
         return float(self.verdict.log_odds - np.logaddexp.reduce([0, *others]))
 
@@ -83,8 +83,9 @@ class Ranker:
         priors: Mapping[str, float] = {},
         ceiling: Callable[[Hypothesis], float] = lambda _: inf,
     ) -> Ranking | None:
-        """`priors` are log odds to add against some alternatives. None if there is no hypothesis.
+        """Score and sort the hypotheses, or return None if there are none.
 
+        `priors` are log odds to add against some alternatives.
         `ceiling` gives the most that a command's log odds against a longer utterance can be, for
         the sake of speech that its own evidence does not cover.
         """

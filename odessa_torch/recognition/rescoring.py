@@ -32,13 +32,13 @@ def is_spelt(hypothesis: Hypothesis) -> bool:
 
 
 def can_rescore(hypothesis: Hypothesis) -> bool:
-    """One that is not spelt also needs the adapter."""
+    """Whether it has phones or tandem evidence. The latter also needs Whisper's adapter."""
     return is_spelt(hypothesis) or TANDEM in hypothesis.evidence
 
 
 @torch.inference_mode()
 def rescore(hearing: Hearing, hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
-    """Hypotheses that lie within the hearing's window, with more evidence.
+    """The hypotheses with Whisper's evidence added. They must lie within the hearing's window.
 
     Whisper would not think of a rare name, so each text is also scored with itself as a hint.
     """
@@ -75,7 +75,7 @@ def rescore(hearing: Hearing, hypotheses: Sequence[Hypothesis]) -> list[Hypothes
 
 
 def _spelt(wordings: Iterable[Wording]) -> list[Wording]:
-    """Those whose text is what is said. A taught phrase's label may be a mere name."""
+    """The wordings that have phones. A taught phrase's label may not be what is said."""
     return [wording for wording in wordings if wording.phones]
 
 
@@ -118,7 +118,7 @@ def _phone_evidence(
     own: Sequence[Pronunciation],
     rivals: Sequence[Pronunciation],
 ) -> Evidence:
-    """`phones` is (steps, PHONES), of which the hypothesis takes up `span`."""
+    """Evidence from the CTC log posteriors `phones` (steps, PHONES) in and around `span`."""
     within, counts = phones[span], 1 - phones[:, 0].exp()
     around = {
         "phones before": asinh(counts[: span.start].sum()),

@@ -3,7 +3,7 @@
 Where the model's phrases or sentences hold the free transcript, that is one more hypothesis. Where
 they do not, a beam search that is held to the sentences proposes its best. The HMMs align each new
 hypothesis, and it gets the same evidence as any other. The transcript is also a rival of every
-hypothesis that it contradicts: Whisper, the phone recogniser and the HMMs each say which fits better.
+hypothesis that it contradicts: Whisper, the phone recogniser and the HMMs each compare the two.
 """
 
 from collections.abc import Sequence
@@ -105,7 +105,7 @@ class SecondOpinion:
         found: Sequence[Hypothesis],
         candidates: Sequence[_Candidate],
     ) -> list[Hypothesis]:
-        """The candidates that the first pass has missed, each set against all that is near it."""
+        """Hypotheses for the candidates that the first pass missed, aligned against rivals."""
         search, new = self._search, []
         known = {x.text for one in found for x in one.wordings}
         rivals = [one.text for one in found if is_spelt(one)] + [x.said for x in candidates]
@@ -179,12 +179,15 @@ class SecondOpinion:
 
 
 def _worded_as(text: str | None, one: Hypothesis) -> Hypothesis:
-    """With `text` as its first wording, if it has that one. Home Assistant reads it again."""
+    """The hypothesis with `text` as its first wording, if it has that one.
+
+    Home Assistant parses the first wording again, so it should be what was said.
+    """
     return one._replace(wordings=sorted(one.wordings, key=lambda wording: wording.text != text))
 
 
 def _delays_nonsense(reading: Reading) -> bool:
-    """Any words before "in ten minutes" make a timer, which Home Assistant then refuses."""
+    """Whether it is a timer for words that are no command, which Home Assistant would refuse."""
     return DELAYED_COMMAND in reading.meaning.slots and not reading.delayed
 
 

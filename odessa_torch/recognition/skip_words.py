@@ -44,7 +44,7 @@ class Skipped(NamedTuple):
     kind: Literal["word", "tail", "pause"]
 
     def log_odds(self, whisper: Whisper | None = None) -> float:
-        """That it was this word, and not one that changes the meaning, as "leave" for "please"."""
+        """The log odds that it was this skip word, and not a word like "leave" for "please"."""
         one = self.hypothesis
         if whisper and self.kind == "pause":
             return _LEFT_TO_WHISPER
@@ -108,7 +108,7 @@ class SkipWords:
 
     @cached_property
     def _tails(self) -> Bank | None:
-        """One word for each wake word, whose pronunciations are the ends of that."""
+        """A bank of wake word endings: each wake word, pronounced as its last few phones."""
         if not (whole := self._bank([*SATELLITE_WAKES, *self._search.model.wakes])):
             return None
         lexicon = {
@@ -126,7 +126,7 @@ class SkipWords:
 
 
 def without_skip_words(words: list[str], model: Model) -> list[str]:
-    """The same for the words of a transcript."""
+    """A transcript's words, less filled pauses and any polite or wake words at its ends."""
     words = [word for word in words if word not in filled_pauses(model.language)]
     for phrase in sorted(map(str.split, {*model.all_polite, *model.wakes}), key=len, reverse=True):
         if words[: len(phrase)] == phrase and words != phrase:

@@ -23,6 +23,7 @@ from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.recognition.hearing import Hearing
 from odessa_torch.recognition.rescoring import TEXT, TRANSCRIPT, hinted_evidence, text_evidence
 from odessa_torch.recognition.search import PhraseSearch
+from odessa_torch.recognition.skip_words import without_skip_words
 from odessa_torch.second_pass.beam_search import beam_search
 from odessa_torch.second_pass.decoder import TextScore
 from odessa_torch.second_pass.speller import Speller
@@ -69,7 +70,10 @@ class TextSearch:
     def _hypothesis(
         self, hearing: Hearing, text: str, score: TextScore, rivals: dict[str, TextScore]
     ) -> Hypothesis:
-        """The search's scores pool many spellings, so an opposite is set against the text's own."""
+        """A hypothesis for a text, with its lead over its rivals and its opposites.
+
+        The search's scores pool many spellings, so the text is scored again beside the opposites.
+        """
         key = self._search.key
         opposites = [x for x in confusables(text, self._model.language) if key(x) != key(text)]
         asked = [(x, "") for x in [text] * bool(opposites) + opposites[:_MOST_OPPOSITES]]
@@ -86,8 +90,9 @@ class TextSearch:
 
     def _held(self, heard: str) -> str | None:
         """The phrase or sentence that a transcript is."""
-        if heard in self._model.all_phrases:
-            return heard if heard not in self._model.wakes else None
+        for text in (heard, " ".join(without_skip_words(heard.split(), self._model))):
+            if text in self._model.all_phrases:
+                return text if text not in self._model.wakes else None
         if reading := self._search.read(heard):
             return heard if reading.has_wildcard else self._as_said(reading.words)
         return None

@@ -57,7 +57,7 @@ class Container:
             wait_for(lambda: "Serving" in self.log.read_text() or outer.poll() is not None, 300)
             assert outer.poll() is None, self.log.read_text()
             children = psutil.Process(outer.pid).children(recursive=True)
-            (inner,) = (child for child in children if child.cmdline() == words)
+            (inner,) = (child for child in children if child.cmdline()[1:] == words[1:])
             try:
                 assert inner.uids() == (1000, 1000, 1000)
                 assert self.is_healthy()

@@ -1,5 +1,6 @@
 """Which kinds of entity, or domains, Home Assistant may act on to carry out an intent."""
 
+import re
 from collections.abc import Mapping
 from functools import cache
 
@@ -11,8 +12,14 @@ ANY_DOMAIN = "*"
 """Stands for every domain, where nothing limits a command to some."""
 
 _FOR_ANY_ENTITY = ("HassTurnOn", "HassTurnOff", "HassToggle", "HassSetPosition")
+_QUERY = re.compile(r"Hass(\w*Get[A-Z]\w*|TimerStatus|Nevermind|Respond)")
 _CORE = "homeassistant"  # the domain of the intents that belong to no kind of entity
 _ALSO = {"shopping_list": ("todo",)}  # The shopping list is an entity of the domain todo.
+
+
+def is_query(intent: str) -> bool:
+    """Whether this intent of Home Assistant's only says something, and changes nothing."""
+    return bool(_QUERY.fullmatch(intent))
 
 
 def required_domains(intent: str, slots: Mapping[str, Json]) -> frozenset[str]:
