@@ -53,8 +53,7 @@ def _start(arguments: Namespace, stack: ExitStack) -> "Service":
     link = open_link(arguments, judge, path)
     answers = listening_answers(arguments, link.judge if link else judge)
     service = Service(judge, arguments.language, arguments.fallback, answers)
-    if judge.second_pass:  # Or the first doubtful command would wait for it.
-        judge.second_pass.whisper(waits=True)
+    (link.judge if link else judge).prepare()
     if link:
         from odessa_torch.home_assistant.relay import Relay
 

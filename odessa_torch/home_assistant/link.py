@@ -88,7 +88,8 @@ class Link:
     def following(self, on_change: Callable[[], None]) -> Follower:
         def changed(home: Home) -> None:
             with _taking_short_turns():
-                is_rebuilt = self._use(home)
+                if is_rebuilt := self._use(home):
+                    self.judge.prepare()
             on_change()
             if is_rebuilt:
                 self._log_size()

@@ -116,7 +116,12 @@ class Judge:
         if it `waits`.
         """
         if self.second_pass:
-            self.second_pass.preload(waits)
+            self.second_pass.preload(waits, then=self.prepare)
+
+    def prepare(self) -> None:
+        """Load and build now whatever the first command would otherwise wait for."""
+        if (whisper := self._whisper()) and self.seeks_text:
+            self._text_search.prepare(whisper)
 
     def recognise(self, clips: Sequence[Samples], explains: bool = False) -> list[Result | None]:
         """The phrase in each clip. None means that the clip is too short for any."""
@@ -333,14 +338,14 @@ class Judge:
         offsets = {self.search.key(text): offset for text, offset in self.offsets.items()}
         return Ranker(self.search.key, self.wakes, offsets)
 
-    @cached_property
+    @property
     def _skip_words(self) -> SkipWords:
-        return SkipWords(self.search)
+        return self.search.shared(SkipWords)
 
-    @cached_property
+    @property
     def _opinion(self) -> SecondOpinion:
-        return SecondOpinion(self.search)
+        return self.search.shared(SecondOpinion)
 
-    @cached_property
+    @property
     def _text_search(self) -> TextSearch:
-        return TextSearch(self.search)
+        return self.search.shared(TextSearch)

@@ -6,10 +6,11 @@ are spelt out in the phone model's phones. A bank decodes a set of phrases side 
 
 import json
 from collections import Counter
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from math import log
+from typing import TypeVar, cast
 
 import torch
 
@@ -28,6 +29,8 @@ from odessa_torch.recognition.bank import SPELLING, Bank, Hypothesis
 from odessa_torch.recognition.evidence import Evidence
 from odessa_torch.recognition.frame_scores import NETWORK, OWN, FrameScorer, FrameScores
 from odessa_torch.recognition.wording_prior import WORDING, wording_prior
+
+T = TypeVar("T")
 
 WILDCARD = "wildcard letters"
 """The name of the evidence for the length of the free text in a sentence's wildcards."""
@@ -58,7 +61,7 @@ class PhraseSearch:
         recursions.warm_up()  # Load the compiled kernels now, and not during the first command.
         self.scorer = FrameScorer(model)
         self.phone_model, self._sentences = self.scorer.phone_model, model.all_sentences
-        self._meanings = meanings
+        self._meanings, self._shared = meanings, dict[object, object]()
         typed = self.phone_model.lexicon.keys() if self.phone_model else set()
         self.guessed = typed - english(typed).keys()
         """The words that the dictionary lacks, whose pronunciations may well be wrong."""
@@ -76,6 +79,12 @@ class PhraseSearch:
             self._grammar = self._sentences.grammar()
             graph = self._sentence_model.graph(self._grammar, self._sentence_model.filler)
             self._n_best = NBestSearch(graph, self._sentence_model.units.parameters)
+
+    def shared(self, kind: Callable[["PhraseSearch"], T]) -> T:
+        """The one `kind(self)`. Judges are copied often, and each copy must not build it again."""
+        if kind not in self._shared:
+            self._shared[kind] = kind(self)
+        return cast(T, self._shared[kind])
 
     @property
     def width(self) -> int:

@@ -11,8 +11,6 @@ from difflib import SequenceMatcher
 from math import asinh
 from typing import NamedTuple
 
-import torch
-
 from odessa_torch.common.normalisation import normalise
 from odessa_torch.language.codes import ENGLISH
 from odessa_torch.language.confusables import confusables
@@ -27,9 +25,8 @@ from odessa_torch.recognition.hearing import Hearing
 from odessa_torch.recognition.rescoring import TRANSCRIPT, is_spelt, phone_lead, rescore
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.skip_words import without_skip_words
+from odessa_torch.recognition.text_search import TextSearch
 from odessa_torch.recognition.wildcards import WildcardRepairs
-from odessa_torch.second_pass.beam_search import beam_search
-from odessa_torch.second_pass.speller import Speller
 from odessa_torch.second_pass.whisper import Whisper
 
 GUIDED = "guided search agrees"
@@ -49,7 +46,6 @@ class _Candidate(NamedTuple):
 class SecondOpinion:
     def __init__(self, search: PhraseSearch) -> None:
         self._search = search
-        self._speller: Speller | None = None
         model = search.model
         self._language = ENGLISH if model.is_foreign else model.language  # as the HMMs have it
         self.is_open = bool(model.all_sentences and not model.is_foreign)
@@ -117,19 +113,11 @@ class SecondOpinion:
                     new.append(one._replace(wordings=[one.wordings[0]._replace(text=text)]))
         return new
 
-    @torch.inference_mode()
     def _guided(self, hearing: Hearing) -> list[_Candidate]:
         """The sentences that Whisper finds likeliest, the best first."""
-        best = beam_search(hearing.decoder, self.speller(hearing.whisper))[:_MOST_GUIDED]
+        best = self._search.shared(TextSearch).best(hearing)[:_MOST_GUIDED]
         readings = (self._search.read(" ".join(words)) for words, _ in best)
         return [_Candidate(*[" ".join(reading.said)] * 2) for reading in readings if reading]
-
-    def speller(self, whisper: Whisper) -> Speller:
-        if self._speller is None:
-            model = self._search.model
-            texts = (), model.all_sentences, model.all_polite
-            self._speller = Speller(whisper.tokens, self._language, *texts)
-        return self._speller
 
     def _held(self, heard: str) -> tuple[str | None, str]:
         """The phrase or sentence that a transcript is, if any, and all its words as spoken."""

@@ -15,7 +15,7 @@ import torch
 from odessa_torch.common.normalisation import normalise
 from odessa_torch.features import FRAME_RATE
 from odessa_torch.language.confusables import confusables
-from odessa_torch.language.numbers import number_words
+from odessa_torch.language.numbers import Words, number_words
 from odessa_torch.language.sentences.tokens import unspaced
 from odessa_torch.recognition.bank import Hypothesis, Wording
 from odessa_torch.recognition.evidence import Evidence
@@ -39,6 +39,18 @@ class TextSearch:
         self._search, self._model = search, search.model
         self._speller: Speller | None = None
 
+    def prepare(self, whisper: Whisper) -> None:
+        """Build the tables that the first search would otherwise wait for."""
+        speller = self._speller_for(whisper)
+        for cursor in speller.start:
+            speller.moves(cursor.place, cursor.begun)
+        confusables("", self._model.language)
+
+    @torch.inference_mode()
+    def best(self, hearing: Hearing) -> list[tuple[Words, TextScore]]:
+        """The phrases and sentences that Whisper finds likeliest, the best first."""
+        return beam_search(hearing.decoder, self._speller_for(hearing.whisper))
+
     def hear(self, whisper: Whisper, clip: FrameScores) -> Hearing:
         return Hearing(whisper, clip, clip.spoken, self._model.language, is_foreign=True)
 
@@ -48,7 +60,7 @@ class TextSearch:
     ) -> tuple[list[Hypothesis], str | None]:
         """The likeliest phrases and sentences, and the free transcript."""
         key, found = self._search.key, dict[Hashable, tuple[str, TextScore]]()
-        for words, score in beam_search(hearing.decoder, self._speller_for(hearing.whisper)):
+        for words, score in self.best(hearing):
             found.setdefault(key(text := self._as_said(words)), (text, score))
         chosen = [*found.values()][:_MOST]
         written, free = hearing.transcript

@@ -1,6 +1,7 @@
 """Loading Whisper for the second pass, when it is first needed or in the background."""
 
 import threading
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -43,11 +44,19 @@ class SecondPass:
         if not optional:
             self.whisper()
 
-    def preload(self, waits: bool = True) -> None:
-        """Load in the background. Meanwhile `whisper` blocks if `waits`, or else gives None."""
+    def preload(self, waits: bool = True, then: Callable[[], None] = lambda: None) -> None:
+        """Load in the background, and `then` do that on the same thread.
+
+        Meanwhile `whisper` blocks if `waits`, or else gives None.
+        """
+
+        def work() -> None:
+            self._load()
+            then()
+
         self._waits = waits
         # Not a daemon: ending one while it is inside torch aborts the process.
-        threading.Thread(target=self._load).start()
+        threading.Thread(target=work).start()
 
     @property
     def is_there(self) -> bool:

@@ -3,7 +3,7 @@
 import pickle
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -134,10 +134,10 @@ def _second_pass(
     """What the `Judge` would get from it."""
     search, clip = exam.search, exam.clip
     if search.model.is_foreign:
-        text_search = _text_search(search)
+        text_search = search.shared(TextSearch)
         hearings[:] = hearings or [text_search.hear(whisper, clip)]
         return text_search.hypotheses(hearings[0], clip)
-    opinion, best = _opinion(search), exam.hypotheses[:1]
+    opinion, best = search.shared(SecondOpinion), exam.hypotheses[:1]
     here = [x for x in exam.hypotheses if x.first < best[0].end and best[0].first < x.end]
     span = opinion.span(clip, here, exam.role)
     near = (x for x in hearings if np.abs(np.subtract(x.span, span)).max() < _SAME_WINDOW)
@@ -146,9 +146,6 @@ def _second_pass(
     if exam.role == "wake":
         return rescore(hearing, here), None
     return opinion.reconsider(hearing, clip, here)
-
-
-_opinion, _text_search = lru_cache(8)(SecondOpinion), lru_cache(8)(TextSearch)
 
 
 @cache
