@@ -139,8 +139,9 @@ class SecondOpinion:
         texts = self._repairs.of(words)[:_MOST_REPAIRS] if self._repairs else []
         scores = hearing.scores(texts)
         for text in sorted(texts, key=lambda text: -scores[text].total):
-            if (found := self._held(text))[0]:
-                return [_Candidate(*found)]
+            held, said = self._held(text)
+            if held:
+                return [_Candidate(held, said)]
         return []
 
     def _against(
