@@ -9,7 +9,7 @@ HASS_PYTHON ?= python3.14
 HASS_VENV ?= $(VENV)/home-assistant
 ISOLATED := HASS=$(abspath $(HASS_VENV))/bin/hass unshare -rn sh -c 'ip link set lo up && exec "$$@"' -
 
-.PHONY: demo test test-home-assistant test-container benchmark-home-assistant lint
+.PHONY: demo test test-home-assistant test-container benchmark-home-assistant gpu-wheels lint
 
 demo: $(VENV)/.installed
 	$(BIN)/python train.py --config configs/odessa.toml --out $(DEMO)
@@ -32,6 +32,14 @@ test-container: $(VENV)/.installed-dev $(HASS_VENV)/.installed
 	HASS=$(abspath $(HASS_VENV))/bin/hass unshare -n sh -c \
 		'ip link set lo up && ip address add 172.30.32.2/32 dev lo && exec "$$@"' - \
 		$(BIN)/python -m pytest -s tests/container/against_the_image.py
+
+# What benchmarks.gpu needs beyond torch, torchaudio, numba, transformers and psutil, for a machine
+# with a GPU and no network.
+GPU_PYTHON ?= 3.12
+gpu-wheels: | $(BIN)/python
+	$(BIN)/python -m pip download --quiet --dest .whl --no-deps --only-binary :all: \
+		--python-version $(GPU_PYTHON) $(foreach glibc,28 27 17,--platform manylinux_2_$(glibc)_x86_64) \
+		cffi hassil home-assistant-intents msgspec platformdirs pycparser soundfile soxr unicode-rbnf
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
