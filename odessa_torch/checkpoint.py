@@ -79,6 +79,7 @@ class _Description:
     cautions: dict[str, Finite] = field(default_factory=dict)
     habits: dict[str, tuple[Finite, ...]] = field(default_factory=dict)
     english: tuple[str, ...] = ()
+    label_languages: dict[str, str] = field(default_factory=dict)
     second_pass: str = AUTO
     language: str = ENGLISH
     foreign_phrases: tuple[str, ...] = ()
@@ -111,6 +112,7 @@ def _take_apart(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
         cautions=dict(model.threshold_offsets),
         habits=dict(model.held_out_scores),
         english=model.english,
+        label_languages=dict(model.label_languages),
         second_pass=model.second_pass,
         language=model.language,
         foreign_phrases=model.foreign_phrases,
@@ -216,6 +218,7 @@ def _assemble(table: dict[str, Any], tensors: dict[str, Tensor]) -> Model:
         threshold_offsets=description.cautions,
         held_out_scores=description.habits,
         english=description.english,
+        label_languages=description.label_languages,
         second_pass=description.second_pass,
         language=description.language,
         foreign_phrases=description.foreign_phrases,

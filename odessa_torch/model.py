@@ -91,6 +91,7 @@ class Model:
     tandem: Gaussians | None = None  # for each state, over the phone model's bottleneck features
     embeddings: Tensor | None = None  # the mean Whisper embedding of each state
     english: tuple[str, ...] = ()  # taught phrases whose takes sound like their English label
+    label_languages: Mapping[str, str] = field(default_factory=dict)  # of other taught phrases
     second_pass: str = AUTO
     language: str = ENGLISH
     foreign_phrases: tuple[str, ...] = ()  # typed ones that only the second pass can find

@@ -24,6 +24,7 @@ from odessa_torch.recognition.result import EXCLUDED, GUARDED, NO_AREA, NOTHING_
 from odessa_torch.recognition.search import WILDCARD, PhraseSearch
 from odessa_torch.recognition.second_opinion import SecondOpinion
 from odessa_torch.recognition.skip_words import Skipped, SkipWords
+from odessa_torch.recognition.taught_opposites import untaught_opposites, with_opposite
 from odessa_torch.recognition.text_search import TextSearch
 from odessa_torch.second_pass.choice import open_second_pass
 from odessa_torch.second_pass.decoder import transcript
@@ -146,6 +147,7 @@ class Judge:
         proposal = self._with_ceiling(proposal)
         clip, situation = proposal.clip, proposal.situation
         ranking, heard = self._reconsidered(proposal, seeks_text)
+        ranking = self._against_opposites(proposal._replace(ranking=ranking))
         is_open = seeks_text and self.search.model.is_foreign and not self._is_accepted(ranking)
         if is_open and (whisper := self._whisper()):
             found, heard = self._text_search.hypotheses(self._text_search.hear(whisper, clip), clip)
@@ -319,6 +321,17 @@ class Judge:
             return self._rank(rescore(hearing, here), clip, situation), None
         found, heard = self._opinion.reconsider(hearing, clip, here)
         return self._rank(found, clip, situation) or ranking, heard
+
+    def _against_opposites(self, proposal: Proposal) -> Ranking | None:
+        """The ranking after the best phrase has met the opposites that only Whisper can score."""
+        clip, ranking, situation, _ = proposal
+        if not ranking or ranking.log_odds < self.policy.asking_threshold:
+            return ranking
+        best, *others = ranking.hypotheses
+        if untaught_opposites(self.search, best.text) and (whisper := self._whisper()):
+            best = with_opposite(self.search, whisper, clip, best)
+            return self._rank([best, *others], clip, situation)
+        return ranking
 
     def _rank(
         self, hypotheses: Sequence[Hypothesis], clip: FrameScores, situation: Situation

@@ -10,6 +10,7 @@ import numpy as np
 from odessa_torch.recognition import decision
 from odessa_torch.recognition.bank import Hypothesis
 from odessa_torch.recognition.decision import LONGER, NEAR_MISS, OTHER_SPEECH, RIVAL, Role, Verdict
+from odessa_torch.recognition.taught_opposites import OPPOSITE_LEAD
 
 UNLIKE = "below the threshold"
 """The reason for a rejection when the sound is more like other speech."""
@@ -96,6 +97,7 @@ class Ranker:
             against = {x: y + priors.get(x, 0.0) - offset for x, y in verdict.against.items()}
             if abs(one.lead) < _TIE:
                 against[RIVAL] = min(against[RIVAL], 0.0)
+            against[RIVAL] = min(against[RIVAL], one.evidence.get(OPPOSITE_LEAD, inf))
             if self.role(one) == "command":
                 against[LONGER] = min(against[LONGER], ceiling(one))
             scored.append(Scored(one, Verdict(against)))

@@ -37,6 +37,7 @@ from odessa_torch.training.calibration import corrections
 from odessa_torch.training.calibration.advice import advice
 from odessa_torch.training.calibration.embeddings import state_embeddings
 from odessa_torch.training.calibration.folds import Folds
+from odessa_torch.training.calibration.label_languages import label_languages
 from odessa_torch.training.calibration.trials import (
     held_out_scores,
     held_out_trials,
@@ -319,9 +320,12 @@ class _Run:
             self.phone_model = self.phone_model.with_words(labels.words_of(model.phrases))
             model = replace(model, english=in_english(folds, self.phone_model))
             second_pass = open_second_pass(replace(model, second_pass=recipe.second_pass))
-            if second_pass and (whisper := second_pass.whisper()) and whisper.adapter:
-                embeddings = state_embeddings(model, examples, reader, whisper)
-                model = replace(model, embeddings=embeddings)
+            if second_pass and (whisper := second_pass.whisper()):
+                heard = model, examples, reader, whisper
+                embeddings = state_embeddings(*heard) if whisper.adapter else None
+                model = replace(
+                    model, embeddings=embeddings, label_languages=label_languages(*heard)
+                )
         return self._finished(model)
 
     def _finished(self, model: Model) -> Model:

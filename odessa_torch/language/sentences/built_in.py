@@ -1,5 +1,7 @@
 """Home Assistant's own sentences, rules and lists, from the package that it takes them from."""
 
+import re
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -9,6 +11,7 @@ import home_assistant_intents as package
 from odessa_torch.language.codes import closest
 from odessa_torch.language.sentences.document import Entry, merge
 from odessa_torch.language.sentences.parts import Json
+from odessa_torch.language.sentences.tokens import characters
 
 BUILT_IN = Path("Home Assistant's sentences")
 """The `path` of their entries."""
@@ -21,6 +24,20 @@ def built_in(language: str, lean: bool = False) -> dict[str, Json] | None:
     return (package.get_speech_to_phrase_intents(code) if lean else None) or package.get_intents(
         code
     )
+
+
+def languages_with(text: str) -> list[str]:
+    """The languages whose sentences hold words of a text, first those that hold the most."""
+
+    def words(text: str) -> set[str]:
+        return {*characters(tuple({*re.findall(r"[^\W\d]+", text.lower())}))}
+
+    counts = Counter[str]()
+    for code in sorted(package.get_languages()):
+        document = package.get_intents(code) or {}
+        parts = [document.get(part) for part in ("intents", "expansion_rules", "lists")]
+        counts[code] = len(words(str(parts)) & words(text))
+    return [code for code, count in counts.most_common() if count]
 
 
 def in_usual_layout(file: Entry) -> Entry:
