@@ -11,8 +11,9 @@ from odessa_torch.model import Model
 from odessa_torch.recognition.decision import NEAR_MISS
 from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.recognition.guards import Guards
-from odessa_torch.recognition.judge import Judge, Situation
+from odessa_torch.recognition.judge import Judge
 from odessa_torch.recognition.policy import Policy
+from odessa_torch.recognition.proposals import Situation
 from odessa_torch.recognition.result import Question, Result
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.starters import is_starter

@@ -28,7 +28,8 @@ from odessa_torch.audio.types import Samples, Seconds
 from odessa_torch.common.errors import OdessaError
 from odessa_torch.common.progress import log
 from odessa_torch.recognition.decision import OTHER_SPEECH
-from odessa_torch.recognition.judge import Detection, Judge, Situation
+from odessa_torch.recognition.judge import Detection, Judge
+from odessa_torch.recognition.proposals import Situation
 from odessa_torch.recognition.result import Result
 
 TIMEOUT: Seconds = 5.0

@@ -10,7 +10,8 @@ from odessa_torch.audio.types import Seconds
 from odessa_torch.common.progress import log
 from odessa_torch.features import FRAME_RATE
 from odessa_torch.recognition.frame_scores import JUST_BEFORE, starter
-from odessa_torch.recognition.judge import Judge, Situation
+from odessa_torch.recognition.judge import Judge
+from odessa_torch.recognition.proposals import Situation
 from odessa_torch.recognition.result import Result, describe
 
 _FAINT_DB = 25.0  # Speech this much quieter than the wake word is from the next room.

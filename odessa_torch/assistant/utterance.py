@@ -12,7 +12,8 @@ from odessa_torch.assistant.waking import LEAD, SLOWEST, replay
 from odessa_torch.audio.ring_buffer import BLOCK, RingBuffer
 from odessa_torch.audio.types import Seconds
 from odessa_torch.features import FRAME_RATE
-from odessa_torch.recognition.judge import Judge, Proposal, Situation
+from odessa_torch.recognition.judge import Judge
+from odessa_torch.recognition.proposals import Proposal, Situation
 from odessa_torch.recognition.result import Result
 
 ECHO: Seconds = 0.1

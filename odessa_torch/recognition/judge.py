@@ -1,9 +1,9 @@
 """From audio to a result: the first pass, a second pass where there is doubt, and the policy."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import inf, log
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +13,17 @@ from odessa_torch.common.normalisation import normalise
 from odessa_torch.features import FRAME_RATE
 from odessa_torch.model import AUTO, Model
 from odessa_torch.recognition.bank import Hypothesis
-from odessa_torch.recognition.decision import LONGER, OTHER_SPEECH
+from odessa_torch.recognition.decision import OTHER_SPEECH
 from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.recognition.guards import Guards
 from odessa_torch.recognition.hearing import window
 from odessa_torch.recognition.policy import Policy, Stakes
+from odessa_torch.recognition.proposals import IN_DOUBT, USUAL, FirstPass, Proposal, Situation
 from odessa_torch.recognition.ranking import Ranker, Ranking
 from odessa_torch.recognition.rescoring import can_rescore, is_spelt, rescore
 from odessa_torch.recognition.result import EXCLUDED, GUARDED, NO_AREA, NOTHING_FITS, Result
 from odessa_torch.recognition.search import WILDCARD, PhraseSearch
 from odessa_torch.recognition.second_opinion import SecondOpinion
-from odessa_torch.recognition.skip_words import Skipped, SkipWords
 from odessa_torch.recognition.taught_opposites import untaught_opposites, with_opposite
 from odessa_torch.recognition.text_search import TextSearch
 from odessa_torch.second_pass.choice import open_second_pass
@@ -31,15 +31,10 @@ from odessa_torch.second_pass.decoder import transcript
 from odessa_torch.second_pass.loading import SecondPass
 from odessa_torch.second_pass.whisper import Whisper
 
-IN_DOUBT = {"command": (-8.0, 5.0), "wake": (-5.0, 5.0)}
-"""Between these log odds, the second pass is asked."""
-
 _LARGEST_DEFICIT = 4.0  # log odds that a command can make up for its wake word
 _UNPROMPTED_ASK_AT = 0.5  # A question costs more where perhaps nobody called.
-_AFTER_SPEECH = log(2)  # log odds. No sound tells whether "don't ..." belongs to what follows.
 _SPOKEN = 0.1  # With a lower probability of speech, a template has been stretched over silence.
 _SURE_SKIP = 3.5  # log odds from which a skip word needs no second pass
-_MOST_SKIPPED = 4  # polite words and filled pauses
 _LONGEST_HEARD = 6 * LIVE_RATE  # A longer reading would hold up what is said next.
 
 
@@ -48,32 +43,6 @@ class Detection(NamedTuple):
 
     result: Result
     deficit: float = 0.0  # the log odds by which it falls short on its own
-
-
-class Situation(NamedTuple):
-    """What a listener knows about an utterance before it has heard it."""
-
-    priors: Mapping[str, float] = {}  # log odds to add against some of the decision's alternatives
-    is_prompted: bool = True  # whether a clear wake word or a question came before it
-    follows_speech: bool = False  # whether the speaker said something else just before the clip
-    ceiling: float = inf  # the log odds that the words taken out of the clip were skip words
-
-
-USUAL = Situation()
-
-
-class Proposal(NamedTuple):
-    """What the first pass makes of a clip. A clip too short for any phrase has no ranking."""
-
-    clip: FrameScores
-    ranking: Ranking | None
-    situation: Situation = USUAL
-    skipped: tuple[Skipped, ...] = ()  # the words that were silenced in `clip`
-
-    @property
-    def log_odds(self) -> float:
-        """The best hypothesis's log odds, before its competitors are counted."""
-        return self.ranking.verdict.log_odds if self.ranking else -np.inf
 
 
 @dataclass(frozen=True)
@@ -131,31 +100,27 @@ class Judge:
             self.explained(result, window(clip.wideband(), *clip.spoken)[0])
             if result and explains and clip.has_speech
             else result
-            for proposal in self._proposals(frames, self._skip_words.taught, USUAL)
+            for proposal in self._first_pass.propose(frames)
             for clip, result in [(proposal.clip, self.conclude(proposal))]
         ]
 
     def propose(self, clip: FrameScores, situation: Situation = USUAL) -> Proposal:
         """Run the first pass on a clip that should hold one command and perhaps skip words."""
-        return self._proposals(clip, {*self._skip_words.taught, *self.wakes}, situation)[0]
+        return self._first_pass.propose(clip, situation, without=self.wakes)[0]
 
     def conclude(self, proposal: Proposal, seeks_text: bool = True) -> Result | None:
         """Turn a proposal into a result, with the second pass if it is in doubt.
 
         With `seeks_text`, the second pass also looks for sentences that the HMMs cannot find.
         """
-        proposal = self._with_ceiling(proposal)
-        clip, situation = proposal.clip, proposal.situation
-        ranking, heard = self._reconsidered(proposal, seeks_text)
-        ranking = self._against_opposites(proposal._replace(ranking=ranking))
-        is_open = seeks_text and self.search.model.is_foreign and not self._is_accepted(ranking)
+        proposal, heard = self._reconsidered(self._with_ceiling(proposal), seeks_text)
+        proposal, clip = self._against_opposites(proposal), proposal.clip
+        is_open = seeks_text and self.search.model.is_foreign and not proposal.reaches(self._enough)
         if is_open and (whisper := self._whisper()):
             found, heard = self._text_search.hypotheses(self._text_search.hear(whisper, clip), clip)
-            ranking = self._rank(
-                [*(ranking.hypotheses if ranking else ()), *found], clip, situation
-            )
-        if ranking:
-            result = self._decide(ranking, situation)
+            proposal = proposal.ranked(self._ranker, [*proposal.hypotheses, *found])
+        if ranking := proposal.ranking:
+            result = self._decide(ranking, proposal.situation)
             is_news = not result.text or WILDCARD in ranking.best.evidence
             return replace(result, heard=heard if is_news else None)
         start, end = (frame / FRAME_RATE for frame in clip.spoken)
@@ -169,8 +134,8 @@ class Judge:
         people give orders to Vanessa too. A positive offset from a correction turns this off.
         """
         found = [x for x in self.search.among(clip, self.wakes) if x.evidence["speech"] > _SPOKEN]
-        ranking, _ = self._reconsidered(Proposal(clip, self._ranker.rank(found)))
-        if ranking is None:
+        proposal, _ = self._reconsidered(Proposal(clip, self._ranker.rank(found)))
+        if (ranking := proposal.ranking) is None:
             return None
         alone = self._decide(ranking, USUAL)
         if not alone.text and (self._ranker.offset(alone.nearest) or 0) <= 0:
@@ -246,41 +211,6 @@ class Judge:
         ask_at = self.policy.ask_at if situation.is_prompted else _UNPROMPTED_ASK_AT
         return replace(self.policy, ask_at=ask_at), self.guards.stakes(hypothesis.text, self.search)
 
-    def _is_accepted(self, ranking: Ranking | None) -> bool:
-        return bool(ranking and self.policy.choose(ranking.log_odds, Stakes.ORDINARY) == "act")
-
-    def _proposals(
-        self, frames: FrameScores, without: Collection[str], situation: Situation
-    ) -> list[Proposal]:
-        def proposal(clip: FrameScores, found: list[Hypothesis] | None = None) -> Proposal:
-            found = self.search.everything(clip, without)[0] if found is None else found
-            return Proposal(clip, self._rank(found, clip, situation), situation)
-
-        first = enumerate(self.search.everything(frames, without))
-        return [
-            self._without_skip_words(proposal(frames.clip(row), x), proposal) for row, x in first
-        ]
-
-    def _without_skip_words(
-        self, proposal: Proposal, again: Callable[[FrameScores], Proposal]
-    ) -> Proposal:
-        """The proposal after silencing skip words one by one, while that lowers the doubt."""
-        for _ in range(_MOST_SKIPPED):
-            clip, ranking, _, skipped = proposal
-            fits = ranking and ranking.verdict.against[OTHER_SPEECH] > IN_DOUBT["command"][0] / 2
-            if ranking and fits:
-                found = self._skip_words.without_neighbour(clip, ranking.best, self.wakes)
-                if found and found[1].log_odds() > ranking.verdict.against[LONGER]:
-                    proposal = again(found[0])._replace(skipped=(*skipped, found[1]))
-                    continue
-            bare = (
-                None if self._is_accepted(ranking) else self._skip_words.without_filled_pause(clip)
-            )
-            if not (bare and (fluent := again(bare[0])).log_odds > proposal.log_odds):
-                break
-            proposal = fluent._replace(skipped=(*skipped, bare[1]))
-        return proposal
-
     def _with_ceiling(self, proposal: Proposal) -> Proposal:
         """The proposal with its log odds capped at those of its least certain skip word.
 
@@ -292,55 +222,43 @@ class Judge:
             odds if (odds := word.log_odds()) > _SURE_SKIP else word.log_odds(self._whisper())
             for word in proposal.skipped
         )
-        situation = proposal.situation._replace(ceiling=ceiling)
-        ranking = self._rank(proposal.ranking.hypotheses, proposal.clip, situation)
-        return proposal._replace(ranking=ranking, situation=situation)
+        capped = proposal._replace(situation=proposal.situation._replace(ceiling=ceiling))
+        return capped.ranked(self._ranker, proposal.hypotheses)
 
     def _reconsidered(
         self, proposal: Proposal, seeks_text: bool = False
-    ) -> tuple[Ranking | None, str | None]:
-        """The ranking after the second pass, and its transcript. A sure first pass skips it.
+    ) -> tuple[Proposal, str | None]:
+        """The proposal after the second pass, and its transcript. A sure first pass skips it.
 
         A phrase that has been corrected is always in doubt.
         """
-        clip, ranking, situation, _ = proposal
+        clip, ranking = proposal.clip, proposal.ranking
         here, role = list[Hypothesis](), self._ranker.role(ranking.best) if ranking else "command"
         if ranking:
             best = ranking.best
             if ranking.log_odds > IN_DOUBT[role][1] and self._ranker.offset(best.text) is None:
-                return ranking, None
+                return proposal, None
             here = [x for x in ranking.hypotheses if x.first < best.end and best.first < x.end]
         here = [] if self.is_hopeless(proposal) or not any(map(can_rescore, here)) else here
         is_open = seeks_text and self._opinion.is_open and role == "command" and clip.has_speech
         if not ((here or is_open) and (whisper := self._whisper(waits=role == "command"))):
-            return ranking, None
+            return proposal, None
         if not (is_open or whisper.adapter or any(map(is_spelt, here))):
-            return ranking, None
+            return proposal, None
         hearing = self._opinion.hear(whisper, clip, self._opinion.span(clip, here, role))
         if role == "wake":
-            return self._rank(rescore(hearing, here), clip, situation), None
+            return proposal.ranked(self._ranker, rescore(hearing, here)), None
         found, heard = self._opinion.reconsider(hearing, clip, here)
-        return self._rank(found, clip, situation) or ranking, heard
+        return proposal.ranked(self._ranker, found) if found else proposal, heard
 
-    def _against_opposites(self, proposal: Proposal) -> Ranking | None:
-        """The ranking after the best phrase has met the opposites that only Whisper can score."""
-        clip, ranking, situation, _ = proposal
-        if not ranking or ranking.log_odds < self.policy.asking_threshold:
-            return ranking
-        best, *others = ranking.hypotheses
-        if untaught_opposites(self.search, best.text) and (whisper := self._whisper()):
-            best = with_opposite(self.search, whisper, clip, best)
-            return self._rank([best, *others], clip, situation)
-        return ranking
-
-    def _rank(
-        self, hypotheses: Sequence[Hypothesis], clip: FrameScores, situation: Situation
-    ) -> Ranking | None:
-        def ceiling(one: Hypothesis) -> float:
-            follows = situation.follows_speech or clip.has_speech_before(one.first, one.end)
-            return min(situation.ceiling, _AFTER_SPEECH if follows else inf)
-
-        return self._ranker.rank(hypotheses, situation.priors, ceiling)
+    def _against_opposites(self, proposal: Proposal) -> Proposal:
+        """The proposal after its best phrase has met the opposites that only Whisper can score."""
+        if proposal.reaches(self.policy.asking_threshold):
+            best, *others = proposal.hypotheses
+            if untaught_opposites(self.search, best.text) and (whisper := self._whisper()):
+                best = with_opposite(self.search, whisper, proposal.clip, best)
+                return proposal.ranked(self._ranker, [best, *others])
+        return proposal
 
     def _whisper(self, waits: bool = True) -> Whisper | None:
         return self.second_pass.whisper(waits) if self.second_pass else None
@@ -352,8 +270,13 @@ class Judge:
         return Ranker(self.search.key, self.wakes, offsets)
 
     @property
-    def _skip_words(self) -> SkipWords:
-        return self.search.shared(SkipWords)
+    def _enough(self) -> float:
+        """The log odds from which an ordinary command is done at once."""
+        return self.policy.acting_threshold(Stakes.ORDINARY)
+
+    @property
+    def _first_pass(self) -> FirstPass:
+        return FirstPass(self.search, self._ranker, self._enough)
 
     @property
     def _opinion(self) -> SecondOpinion:

@@ -15,7 +15,7 @@ from odessa_torch.common.files import write_atomically
 from odessa_torch.recognition.bank import Hypothesis
 from odessa_torch.recognition.decision import shipped
 from odessa_torch.recognition.hearing import Hearing
-from odessa_torch.recognition.judge import IN_DOUBT
+from odessa_torch.recognition.proposals import IN_DOUBT
 from odessa_torch.recognition.rescoring import can_rescore, rescore
 from odessa_torch.recognition.second_opinion import SecondOpinion
 from odessa_torch.recognition.text_search import TextSearch

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from odessa_torch.recognition.decision import Decision, kind_of
-from odessa_torch.recognition.judge import IN_DOUBT
 from odessa_torch.recognition.policy import Policy, Stakes
+from odessa_torch.recognition.proposals import IN_DOUBT
 from scripts.decision.cases import SAID, Case, Trial
 from scripts.decision.fitting import fit, rows_of, weights_of
 

@@ -68,13 +68,11 @@ class HouseholdTrials:
         """A home stands for the speaker, so that what is held out has other phrases."""
         judge = _judge(said.home)
         frames = judge.search.scorer.score([self._material.staged(speech, random)])
-        clip, ranking, _, skipped = judge.propose(frames)
+        proposal = judge.propose(frames)
         truth = partial(_truth, said, judge.search)
         is_command = bool(said.text and said.meaning)
-        exam = Exam(
-            judge.search, clip, ranking.hypotheses if ranking else [], truth, said.text, is_command
-        )
-        if is_command or not skipped:  # Or the word that kept it from being one may be gone.
+        exam = Exam(judge.search, proposal.clip, proposal.hypotheses, truth, said.text, is_command)
+        if is_command or not proposal.skipped:  # Or the word that made it no command may be gone.
             yield Clip(said.home.name, [exam])
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from odessa_torch.recognition.bank import SPELLING, TAKES, TEMPLATES
 from odessa_torch.recognition.decision import OTHER_SPEECH, Decision, kind_of
 from odessa_torch.recognition.frame_scores import TANDEM
-from odessa_torch.recognition.judge import IN_DOUBT
+from odessa_torch.recognition.proposals import IN_DOUBT
 from scripts.decision.cases import Case
 
 HOURS_TO_A_FALSE_WAKE = {SPELLING: 3.0, TANDEM: 15.0, TAKES: 5.0, TEMPLATES: 5.0}
