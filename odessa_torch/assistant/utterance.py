@@ -22,6 +22,7 @@ ECHO: Seconds = 0.1
 _HESITATION: Seconds = 0.55  # the longest pause inside a phrase
 _FADING: Seconds = 0.25  # Weak sounds go undetected, so a pause may seem this much longer.
 _ONSET: Seconds = 0.15  # how long speech takes to show that it has begun again
+_REST: Seconds = 1.5  # the time that the rest of a longer command may take
 _RETRY: Seconds = 0.6  # between tries, while the sound never stops
 _LEAST_FRAMES = 15  # Anything shorter is a click or a breath.
 _BEGUN = 5  # frames of speech that show that somebody goes on
@@ -134,8 +135,10 @@ class Utterance:
         elif not has_paused:
             return None
         result = None if self._due else self._conclude(proposal, offset, has_paused)
-        if result and _is_command(result):
-            self._due = self._when_over(result.nearest, result.end, asks=bool(result.question))
+        if result and result.question:
+            self._due = self._when_over(result.nearest, result.end, not has_paused, asks=True)
+        elif result and result.text:
+            self._due = self._when_over(result.nearest, result.end)
         return result
 
     def _conclude(self, proposal: Proposal, offset: Seconds, has_paused: bool) -> Result | None:
@@ -159,11 +162,14 @@ class Utterance:
         """The time from which a command that ended at `end` may be acted on. None if it has come.
 
         If speech `goes_on`, the decision must hear enough of it to tell whose it is. A question
-        waits as long as the start of a longer command does, since more words may settle it.
+        waits as long as the start of a longer command does, since more words may settle it. It
+        never interrupts what may be the rest of one.
         """
         wait = self._endpointing.hesitation if goes_on else self._endpointing.pause
-        if asks or self._judge.search.can_go_on(text):
-            wait = self._endpointing.hesitation + _ONSET
+        if (can_go_on := self._judge.search.can_go_on(text)) or asks:
+            wait = (
+                _REST if can_go_on and asks and goes_on else self._endpointing.hesitation + _ONSET
+            )
         return due if (due := end + wait - BLOCK) > self._buffer.time else None
 
 

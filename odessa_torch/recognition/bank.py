@@ -245,7 +245,6 @@ class Bank:
             expected = model.tandem.means[densities.clamp(max=model.filler - 1), 0]
             heard = frames.tables[BOTTLENECKS][*cells]
             scores[f"{TANDEM} cosine"] = torch.cosine_similarity(heard, expected, dim=2)
-            scores[f"{TANDEM} distance"] = -(heard - expected).norm(dim=2)
         by_step = {name: values.cpu().numpy() for name, values in scores.items()}
         return StatePaths(clips, states, spoken, times, model.units.durations[rows], by_step)
 

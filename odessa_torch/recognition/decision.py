@@ -34,9 +34,7 @@ KINDS = (TANDEM, TEMPLATES, TAKES, SPELLING, TEXT)
 WEIGHTS = SHIPPED / "decision.safetensors"
 
 _FURTHEST = 4.0  # deviations: no input is taken to lie further from the trials' mean
-_TEXT_ODDS = 0.5
-"""Whisper alone tells a near miss less well, so at the trials' odds it would reject one good
-command in six. With this much more, it accepts about as many near misses as English does."""
+_CLEARLY_BEATEN = -2.0  # log odds
 
 
 class Verdict(NamedTuple):
@@ -48,12 +46,14 @@ class Verdict(NamedTuple):
 
     @property
     def doubt(self) -> str:
-        """The likeliest alternative. A rival gives way to other speech, if that beats it too."""
-        doubt = min(self.against, key=self.against.__getitem__)
-        return OTHER_SPEECH if doubt == RIVAL and self.against[OTHER_SPEECH] < 0 else doubt
+        """The likeliest alternative, or one that explains it and also beats the hypothesis.
 
-    def moved(self, alternative: str, log_odds: float) -> "Verdict":
-        return Verdict(self.against | {alternative: self.against[alternative] + log_odds})
+        Other speech fits a rival as well as anything, and words sound different amid others.
+        """
+        doubt = min(self.against, key=self.against.__getitem__)
+        if doubt == NEAR_MISS and self.against[LONGER] < _CLEARLY_BEATEN:
+            return LONGER
+        return OTHER_SPEECH if doubt == RIVAL and self.against[OTHER_SPEECH] < 0 else doubt
 
 
 @dataclass(frozen=True)
@@ -70,15 +70,10 @@ class Decision:
         rows = self.forward(self.inputs(evidence, [role] * len(evidence))).tolist()
         found = [Verdict(dict(zip(ALTERNATIVES, row, strict=True))) for row in rows]
         if role == "command":
-            priors = (_TEXT_ODDS * (kind_of(own) == TEXT) for own in evidence)
-            pairs = zip(found, priors, strict=True)
-            return [one.moved(NEAR_MISS, x).moved(LONGER, x) for one, x in pairs]
-        # With n similar pronunciations, a typed wake word fits talk sqrt(n) times as often.
-        priors = (
-            self.talk_odds[kind] + own.get("pronunciations", 0) / 2 * (kind == SPELLING)
-            for own, kind in zip(evidence, map(kind_of, evidence), strict=True)
-        )
-        return [one.moved(OTHER_SPEECH, -x) for one, x in zip(found, priors, strict=True)]
+            return found
+        for verdict, own in zip(found, evidence, strict=True):
+            verdict.against[OTHER_SPEECH] -= self.talk_odds[kind_of(own)]
+        return found
 
     def inputs(self, evidence: Sequence[Evidence], roles: Sequence[Role]) -> np.ndarray:
         """Each value in deviations from its mean, which optional parts exist, and the role."""

@@ -2,7 +2,7 @@
 
 Each kind of score is read along the best path, state by state, so that a sound which is missing
 counts in full. A wrong word spoils a few neighbouring states, while noise or an accent spoils all
-of them a little. So each score gives its mean, and its worst stretch.
+of them a little. So each score gives its mean, and its worst syllable.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ Evidence = dict[str, float]
 Columns = Iterator[tuple[str, np.ndarray]]
 
 _BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a score.
-_PHONE, _SYLLABLE = 3, 9  # states
+_SYLLABLE = 9  # states
 _AROUND = np.array([0, 8, 20, 45, 90])  # frames from the phrase
 _FAINTEST, _LOUD = -35.0, -9.0  # dB from the phrase's level
 _FLOOR_FRAMES = 10
@@ -56,14 +56,13 @@ class _States:
     def mean(self, by_state: np.ndarray) -> np.ndarray:
         return (by_state * self._valid).sum(1) / self.counts
 
-    def stretches(self, by_state: np.ndarray, size: int) -> np.ndarray:
-        """The mean of each `size` states in a row. The last stretch is repeated as padding."""
+    def worst_syllable(self, by_state: np.ndarray) -> np.ndarray:
+        """The lowest mean of a syllable's worth of states in a row."""
         sums, counts = np.pad(by_state.cumsum(1), ((0, 0), (1, 0))), self.counts[:, None]
-        sizes = np.minimum(size, counts)
+        sizes = np.minimum(_SYLLABLE, counts)
         ends = np.minimum(np.arange(by_state.shape[1]) + sizes, counts)
-        return (
-            np.take_along_axis(sums, ends, 1) - np.take_along_axis(sums, ends - sizes, 1)
-        ) / sizes
+        totals = np.take_along_axis(sums, ends, 1) - np.take_along_axis(sums, ends - sizes, 1)
+        return (totals / sizes).min(1)
 
     def _padded(self, values: np.ndarray) -> np.ndarray:
         table = np.zeros(self._valid.shape)
@@ -80,21 +79,13 @@ def measure(paths: StatePaths, frames: FrameScores) -> list[Evidence]:
 def _fits(paths: StatePaths, states: _States) -> Columns:
     for name, by_step in paths.scores.items():
         by_state = states.means(by_step).clip(max=_BEST_STATE)
-        phones = states.stretches(by_state, _PHONE)
         yield name, states.mean(by_state)
-        yield f"{name}, worst phone", phones.min(1)
-        yield f"{name}, worst syllable", states.stretches(by_state, _SYLLABLE).min(1)
-        yield f"{name}, first phone", phones[:, 0]
-        yield f"{name}, last phone", phones[:, -1]
+        yield f"{name}, worst syllable", states.worst_syllable(by_state)
         yield f"{name}, total", (by_step * paths.spoken).sum(1) / states.counts
 
     usual = states.means(paths.durations).clip(min=1)
-    pace = np.log(states.mean(states.frames) / states.mean(usual))
-    slowness = states.stretches(np.log(states.frames.clip(min=1) / usual), 2 * _PHONE)
     yield "size", np.log(states.counts)
-    yield "pace", pace
-    yield "most rushed", slowness.min(1) - pace
-    yield "most drawn out", slowness.max(1) - pace
+    yield "pace", np.log(states.mean(states.frames) / states.mean(usual))
 
 
 def _conditions(paths: StatePaths, states: _States, frames: FrameScores) -> Columns:
@@ -107,12 +98,11 @@ def _conditions(paths: StatePaths, states: _States, frames: FrameScores) -> Colu
     power = (10 ** (levels[rows, paths.times] / 10) * paths.spoken).sum(1) / paths.spoken.sum(1)
     levels = (levels - 10 * np.log10(power + 1e-20)[:, None]).clip(_FAINTEST, 10)
     loud = speech * ((levels - _LOUD) / 6 + 0.5).clip(0, 1)
-    floor = _floor(levels, lengths)
-    yield "noise", floor
+    yield "noise", _floor(levels, lengths)
     yield "certainty", states.mean(states.means(certainty[rows, paths.times]))
     by_state = states.means(speech[rows, paths.times])
     yield "speech", states.mean(by_state)
-    yield "speech, worst syllable", states.stretches(by_state, _SYLLABLE).min(1)
+    yield "speech, worst syllable", states.worst_syllable(by_state)
 
     first = np.where(paths.spoken, paths.times, len(steps)).min(1, keepdims=True)
     last = np.where(paths.spoken, paths.times, 0).max(1, keepdims=True)
@@ -126,14 +116,9 @@ def _conditions(paths: StatePaths, states: _States, frames: FrameScores) -> Colu
     away = np.arange(1, _AROUND[-1] + 1)
     for side, times in (("before", first - away), ("after", last + away)):
         is_heard, cells = (times >= 0) & (times < lengths[:, None]), (rows, times % len(steps))
-        level = np.where(is_heard, levels[cells], floor[:, None])
-        for name, values in (
-            ("level", level),
-            ("speech", speech[cells] * is_heard),
-            ("loud speech", loud[cells] * is_heard),
-        ):
-            means = np.add.reduceat(values, _AROUND[:-1], axis=1) / np.diff(_AROUND)
-            for reach, column in zip(_AROUND[1:], means.T, strict=True):
+        for name, values in (("speech", speech), ("loud speech", loud)):
+            sums = np.add.reduceat(values[cells] * is_heard, _AROUND[:-1], axis=1)
+            for reach, column in zip(_AROUND[1:], (sums / np.diff(_AROUND)).T, strict=True):
                 yield f"{name} {side}, to {reach / 100} s", column
 
 

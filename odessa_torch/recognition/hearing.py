@@ -8,7 +8,7 @@ from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.features import FRAME_RATE
 from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.second_pass.decoder import Decoder, TextScore
-from odessa_torch.second_pass.whisper import Whisper
+from odessa_torch.second_pass.whisper import ADAPTED, Whisper
 
 _BEFORE, _AFTER = 60, 35  # frames of margin before and after the speech
 
@@ -35,11 +35,11 @@ class Hearing:
         clip: FrameScores,
         span: tuple[int, int],
         language: str,
-        is_foreign: bool = False,
+        share: float = ADAPTED,
     ) -> None:
         audio, self.offset = window(clip.wideband(), *span)
         self.whisper, self.span = whisper, span
-        self.decoder = Decoder(whisper, audio, language, is_foreign)
+        self.decoder = Decoder(whisper, audio, language, share)
 
     @torch.inference_mode()
     def scores(self, texts: Sequence[str]) -> dict[str, TextScore]:

@@ -34,6 +34,7 @@ from odessa_torch.second_pass.whisper import Whisper
 _LARGEST_DEFICIT = 4.0  # log odds that a command can make up for its wake word
 _UNPROMPTED_ASK_AT = 0.5  # A question costs more where perhaps nobody called.
 _SPOKEN = 0.1  # With a lower probability of speech, a template has been stretched over silence.
+_MOST_WAKES = 2  # that the second pass chooses between
 _SURE_SKIP = 3.5  # log odds from which a skip word needs no second pass
 _LONGEST_HEARD = 6 * LIVE_RATE  # A longer reading would hold up what is said next.
 
@@ -127,14 +128,16 @@ class Judge:
         return Result(None, 0.0, inf, "", start, end, NOTHING_FITS, heard=heard) if heard else None
 
     def wake(self, clip: FrameScores) -> Detection | None:
-        """The wake word in a clip, whatever else is said.
+        """The wake word in a clip, whatever else is said. Each is judged on its own.
 
         Talk is seldom followed by a command. So a word that falls a little short against other
         speech is returned with its deficit, for a command to confirm. A near miss is not, since
         people give orders to Vanessa too. A positive offset from a correction turns this off.
         """
-        found = [x for x in self.search.among(clip, self.wakes) if x.evidence["speech"] > _SPOKEN]
-        proposal, _ = self._reconsidered(Proposal(clip, self._ranker.rank(found)))
+        found = [x for word in self.wakes for x in self.search.among(clip, [word])]
+        first = self._ranker.rank([x for x in found if x.evidence["speech"] > _SPOKEN])
+        likeliest = self._ranker.rank(first.hypotheses[:_MOST_WAKES]) if first else None
+        proposal, _ = self._reconsidered(Proposal(clip, likeliest))
         if (ranking := proposal.ranking) is None:
             return None
         alone = self._decide(ranking, USUAL)

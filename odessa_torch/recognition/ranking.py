@@ -104,5 +104,9 @@ class Ranker:
         if not scored:
             return None
         scored.sort(key=lambda one: -one.verdict.log_odds)
-        meaning = self.meaning(scored[0].hypothesis.text)
-        return Ranking(scored, [x for x in scored if self.meaning(x.hypothesis.text) != meaning])
+        effects = [self._effect(one.hypothesis) for one in scored]
+        return Ranking(scored, [x for x, y in zip(scored, effects, strict=True) if y != effects[0]])
+
+    def _effect(self, hypothesis: Hypothesis) -> Hashable:
+        """Equal for hypotheses that would do the same, as all wake words do."""
+        return None if self.role(hypothesis) == "wake" else self.meaning(hypothesis.text)

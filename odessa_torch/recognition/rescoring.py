@@ -22,7 +22,7 @@ TEXT, TRANSCRIPT, EMBEDDING = "text", "transcript", "embedding"
 
 _STEP = 2  # frames in a step of the encoder
 _SLACK = 3  # steps by which the two passes may differ on where a phrase lies
-_SYLLABLE = 12  # steps
+_SYLLABLE = 9  # states
 _IMPOSSIBLE = -200.0  # the log likelihood of phones that do not fit into the window
 _UNLIKE = 0.3  # the usual cosine between a state and another word's sound
 
@@ -101,9 +101,7 @@ def _fit(name: str, score: TextScore) -> Evidence:
     logs, gaps = (values[: max(len(values) - 2, 1)] for values in score)
     values = {
         name: logs.sum(),
-        f"{name}, mean": logs.mean(),
         f"{name} gap": gaps.sum(),
-        f"{name} gap, mean": gaps.mean(),
         f"{name} gap, worst piece": gaps.min(),
         f"{name} gap, first piece": gaps[0],
         f"{name}, full stop": score.log_probabilities[-2],
@@ -124,23 +122,11 @@ def _phone_evidence(
         "phones before": asinh(counts[: span.start].sum()),
         "phones after": asinh(counts[span.stop :].sum()),
     }
-    scores = _likelihoods(within, own)
-    if not (usable := [score for score in scores if score > -np.inf]):
+    if (best := max(_likelihoods(within, own), default=-np.inf)) == -np.inf:
         return {} if own else around
-    way, best = own[int(np.argmax(scores))], within.amax(1)
-    steps = forced_align(within[None], torch.tensor([[*map(PHONES.index, way)]]))[1][0] - best
-    syllables = steps.unfold(0, min(_SYLLABLE, len(steps)), 1).sum(1)
-    values = {
-        "phones": max(usable),
-        "phones, mean": float(np.mean(usable)),
-        "phones gap": float(steps.sum()),
-        "phones gap, worst syllable": float(syllables.min()),
-        "phones, whole window": max(_likelihoods(phones, own)),
-        "phones' certainty": float(best.sum()) / len(way) * 5,
-        "phones within": float(counts[span].sum()) - len(way),
-    }
+    values = {"phones": best, "phones, whole window": max(_likelihoods(phones, own))}
     if rivals:
-        values["phones lead"] = max(usable) - max(*_likelihoods(within, rivals), _IMPOSSIBLE)
+        values["phones lead"] = best - max(*_likelihoods(within, rivals), _IMPOSSIBLE)
     return around | {name: asinh(x) for name, x in values.items()}
 
 
@@ -164,13 +150,10 @@ def _embedding_evidence(embeddings: Tensor, hypothesis: Hypothesis) -> Evidence:
     if not (found := _aligned(frames, hypothesis.wordings[0].embeddings)):
         return {}
     total, by_state, unexplained = found
-    phones, syllables = (by_state.unfold(0, min(n, len(by_state)), 1).mean(1) for n in (3, 9))
+    syllables = by_state.unfold(0, min(_SYLLABLE, len(by_state)), 1).mean(1)
     values: dict[str, Tensor | float] = {
         EMBEDDING: by_state.mean(),
-        f"{EMBEDDING}, worst phone": phones.min(),
         f"{EMBEDDING}, worst syllable": syllables.min(),
-        f"{EMBEDDING}, first phone": phones[0],
-        f"{EMBEDDING}, last phone": phones[-1],
         f"{EMBEDDING}, total": total / len(frames),
         f"{EMBEDDING}, unexplained": unexplained,
     }

@@ -27,7 +27,7 @@ from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.skip_words import without_skip_words
 from odessa_torch.recognition.text_search import TextSearch
 from odessa_torch.recognition.wildcards import WildcardRepairs
-from odessa_torch.second_pass.whisper import Whisper
+from odessa_torch.second_pass.whisper import HALF_ADAPTED, Whisper
 
 GUIDED = "guided search agrees"
 """The name of the evidence that a hypothesis is the best of Whisper's own search."""
@@ -77,7 +77,7 @@ class SecondOpinion:
         found = rescore(hearing, hypotheses)
         if not (self.is_open or any(map(is_spelt, found))):
             return found, None
-        heard = normalise(hearing.transcript[0])
+        heard = self._transcript(hearing, clip)
         text, said = self._held(heard)
         candidates = [_Candidate(text, said)] if text else self._repaired(hearing, heard)
         guided = self._guided(hearing) if self.is_open and not candidates else []
@@ -93,6 +93,22 @@ class SecondOpinion:
             return _worded_as(text, one._replace(evidence=one.evidence | evidence))
 
         return [compared(one) if is_spelt(one) else one for one in found], heard or None
+
+    def _transcript(self, hearing: Hearing, clip: FrameScores) -> str:
+        """Whisper's transcript. One that fills a wildcard is read again, with half the adapter."""
+        heard = normalise(hearing.transcript[0])
+        if not (hearing.whisper.adapter and self._fills_a_wildcard(heard)):
+            return heard
+        again = Hearing(hearing.whisper, clip, hearing.span, self._language, HALF_ADAPTED)
+        return better if self._fills_a_wildcard(better := normalise(again.transcript[0])) else heard
+
+    def _fills_a_wildcard(self, heard: str) -> bool:
+        """Whether a transcript is a sentence with a wildcard, or one word away from one."""
+        if not self._repairs:
+            return False
+        words = without_skip_words(heard.split(), self._search.model)
+        reading = self._search.read(" ".join(words))
+        return reading.has_wildcard if reading else bool(self._repairs.of(words))
 
     def _new(
         self,

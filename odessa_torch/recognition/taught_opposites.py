@@ -14,7 +14,7 @@ from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.recognition.hearing import Hearing
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.second_pass.decoder import Decoder
-from odessa_torch.second_pass.whisper import Whisper
+from odessa_torch.second_pass.whisper import HALF_ADAPTED, Whisper
 
 OPPOSITE_LEAD = "opposite lead"
 """The name of the evidence that is Whisper's log odds of a taught phrase against its opposite."""
@@ -41,7 +41,7 @@ def with_opposite(
 ) -> Hypothesis:
     """The hypothesis with the nearest of its `untaught_opposites` as its first rival."""
     language = search.model.label_languages[one.text]
-    hearing = Hearing(whisper, clip, (one.first, one.end), language, is_foreign=True)
+    hearing = Hearing(whisper, clip, (one.first, one.end), language, HALF_ADAPTED)
     lead, nearest = lead_over(hearing.decoder, one.text, untaught_opposites(search, one.text))
     rivals = [Wording(nearest, ()), *one.rivals]
     return one._replace(rivals=rivals, evidence=one.evidence | {OPPOSITE_LEAD: lead + _TAUGHT_ODDS})

@@ -27,7 +27,7 @@ from odessa_torch.recognition.skip_words import without_skip_words
 from odessa_torch.second_pass.beam_search import beam_search
 from odessa_torch.second_pass.decoder import TextScore
 from odessa_torch.second_pass.speller import Speller
-from odessa_torch.second_pass.whisper import Whisper
+from odessa_torch.second_pass.whisper import HALF_ADAPTED, Whisper
 
 _MOST = 2  # hypotheses from the beam search
 _MOST_OPPOSITES = 4
@@ -52,7 +52,7 @@ class TextSearch:
         return beam_search(hearing.decoder, self._speller_for(hearing.whisper))
 
     def hear(self, whisper: Whisper, clip: FrameScores) -> Hearing:
-        return Hearing(whisper, clip, clip.spoken, self._model.language, is_foreign=True)
+        return Hearing(whisper, clip, clip.spoken, self._model.language, HALF_ADAPTED)
 
     @torch.inference_mode()
     def hypotheses(

@@ -2,6 +2,7 @@
 
 Only the free transcript can fill a wildcard, so "at milk to the shopping list" would lose all of
 "add {item} to the shopping list". This walks the sentences' automaton with one fixed word replaced.
+The word before a wildcard may also have run into it, as in "admilk". Then it is put in.
 """
 
 from collections.abc import Iterator, Sequence
@@ -38,7 +39,7 @@ class WildcardRepairs:
     ) -> Iterator[tuple[int, str]]:
         """Each way to finish a sentence from `place` with the words `rest`, and its `fixed` count.
 
-        A path takes exactly one wildcard and replaces exactly one word. `said` has its words so
+        A path takes exactly one wildcard and repairs exactly one word. `said` has its words so
         far, and `fixed` counts those that matched unchanged.
         """
         if not rest:
@@ -59,6 +60,8 @@ class WildcardRepairs:
             for other in (other for other in others if other != word):
                 after = following[other], rest[1:], (*said, other), fixed
                 yield from self._walks(*after, has_wildcard, True)
+                if not has_wildcard and word not in following:
+                    yield from self._walks(following[other], rest, *after[2:], False, True)
 
     def _wildcards_at(self, place: Place) -> list[Place]:
         return [target for word, target in self._following(place).items() if is_wildcard(word)]

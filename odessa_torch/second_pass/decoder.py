@@ -14,7 +14,7 @@ from torch import Tensor
 from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.language.codes import is_english
 from odessa_torch.second_pass.spellings import spellings
-from odessa_torch.second_pass.whisper import Whisper
+from odessa_torch.second_pass.whisper import ADAPTED, HALF_ADAPTED, Whisper
 
 Pieces = tuple[int, ...]
 
@@ -38,13 +38,13 @@ class TextScore(NamedTuple):
 
 
 class Decoder:
-    """For one clip of 16 kHz."""
+    """For one clip of 16 kHz, heard with a `share` of the adapter."""
 
     def __init__(
-        self, whisper: Whisper, clip: Samples, language: str, is_foreign: bool = False
+        self, whisper: Whisper, clip: Samples, language: str, share: float = ADAPTED
     ) -> None:
         self.whisper, self._language = whisper, language
-        self.encoded = whisper.hear(clip, is_foreign)
+        self.encoded = whisper.hear(clip, share)
         self._states = self.encoded.states
         self.opening = tuple(whisper.tokens.opening(language))
         self.most_pieces = min(round(_PIECES_A_SECOND * len(clip) / LIVE_RATE) + 2, _MOST_PIECES)
@@ -153,4 +153,5 @@ def _echo(pools: list[int], full_stop: int) -> int | None:
 
 @torch.inference_mode()
 def transcript(whisper: Whisper, clip: Samples, language: str) -> str:
-    return Decoder(whisper, clip, language, not is_english(language)).read()[0]
+    share = ADAPTED if is_english(language) else HALF_ADAPTED
+    return Decoder(whisper, clip, language, share).read()[0]

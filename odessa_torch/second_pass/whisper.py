@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,10 @@ from odessa_torch.second_pass.tokens import WordPieces
 
 LONGEST = 30 * LIVE_RATE  # samples that it can hear at once
 _SHORTEST = 5 * LIVE_RATE
+
+ADAPTED, HALF_ADAPTED = 1.0, 0.5
+"""Shares of the adapter's change to the encoder. All of it is best for scoring English texts. Other
+languages do better with half, and so does the spelling of rare words."""
 
 
 class Encoded(NamedTuple):
@@ -30,15 +33,16 @@ class Whisper:
         self, model: Any, tokenizer: Any, extractor: Any, adapter: Adapter | None = None
     ) -> None:
         self.model, self.adapter, self._extractor = model.requires_grad_(False), adapter, extractor
+        self._encoders = {ADAPTED: model.get_encoder()}
         self.tokens = WordPieces(tokenizer, model.generation_config, model.config.vocab_size)
         # Stored by columns, the largest matrix multiplies a few rows thrice as fast.
         weight = model.get_output_embeddings().weight
         weight.data = weight.T.contiguous().T
 
-    def hear(self, clip: Samples, is_foreign: bool = False) -> Encoded:
+    def hear(self, clip: Samples, share: float = ADAPTED) -> Encoded:
         """Unless it is wholly adapted, Whisper loses its way in a short window."""
-        least = 0 if self.adapter and not is_foreign else _SHORTEST
-        return self.encode(self.spectra([clip], least), is_foreign)
+        least = 0 if self.adapter and share == ADAPTED else _SHORTEST
+        return self.encode(self.spectra([clip], least), share)
 
     def spectra(self, clips: Sequence[Samples], least: int = 0) -> Tensor:
         """Clips of one length, at any level. Silence fills them up to `least` samples."""
@@ -49,9 +53,8 @@ class Whisper:
             audio, sampling_rate=LIVE_RATE, padding="longest", return_tensors="pt"
         ).input_features.to(self.model.device, self.model.dtype)
 
-    def encode(self, spectra: Tensor, is_foreign: bool = False) -> Encoded:
-        adapter = self.adapter
-        encoder = self._half_adapted if adapter and is_foreign else self.model.get_encoder()
+    def encode(self, spectra: Tensor, share: float = ADAPTED) -> Encoded:
+        adapter, encoder = self.adapter, self._encoder(share)
         hidden = gelu(encoder.conv2(gelu(encoder.conv1(spectra)))).mT
         layers = [hidden + encoder.embed_positions.weight[: hidden.shape[1]]]
         for layer in encoder.layers:
@@ -63,10 +66,10 @@ class Whisper:
         """The decoder's outputs (count, width) to (count, tokens). See `WordPieces.contested`."""
         return self.tokens.contested(self.model.get_output_embeddings()(hidden).float())
 
-    @cached_property
-    def _half_adapted(self) -> Any:
-        """The adapter learned mostly from English. Other languages do best with half of it."""
-        assert self.adapter is not None
-        encoder = deepcopy(self.model.get_encoder())
-        self.adapter.merge(encoder, -0.5)
-        return encoder
+    def _encoder(self, share: float) -> Any:
+        """The encoder with this share of the adapter. Another share than all of it takes a copy."""
+        if self.adapter and share not in self._encoders:
+            encoder = deepcopy(self._encoders[ADAPTED])
+            self.adapter.merge(encoder, share - ADAPTED)
+            self._encoders[share] = encoder
+        return self._encoders[share if self.adapter else ADAPTED]

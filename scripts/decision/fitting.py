@@ -28,16 +28,18 @@ from scripts.decision.wake_words import with_wake_settings
 
 PRIORS = {
     "command": {SAID: 1.0, OTHER_SPEECH: 1.0, NEAR_MISS: 1.0, LONGER: 0.75, RIVAL: 0.35},
-    "wake": {SAID: 0.5, OTHER_SPEECH: 1.0, NEAR_MISS: 0.07},
+    "wake": {SAID: 0.5, OTHER_SPEECH: 1.0, NEAR_MISS: 0.15},
 }
 """How likely each is beforehand. In a home, each is as likely as the household phrases make it."""
+TEXT_PRIORS = {SAID: 1.0, OTHER_SPEECH: 1.0, NEAR_MISS: 0.6, LONGER: 0.4, RIVAL: 0.35}
+"""What Whisper searches alone is mostly a home in another language, so these lie nearer to that."""
 HOME = "home"
-SHARES = {SPELLING: 1.0, TANDEM: 1.0, HOME: 0.6, TAKES: 0.25, TEMPLATES: 0.15, TEXT: 0.3}
+SHARES = {SPELLING: 1.0, TANDEM: 1.0, HOME: 0.6, TAKES: 0.45, TEMPLATES: 0.25, TEXT: 0.4}
 """The sampling weight of each kind of model."""
 
-_WIDTH, _STEPS, _BATCH, _RATE, _DECAY = 48, 4_000, 512, 0.005, 0.7
+_WIDTH, _STEPS, _BATCH, _RATE, _DECAY = 64, 4_000, 512, 0.005, 0.45
 _SEEDS = 3  # Where trials are few, one network's odds depend on its seed.
-_BLUR = 0.2  # deviations of noise on the inputs, so that no detail of the trials is relied on
+_BLUR = 0.3  # deviations of noise on the inputs, so that no detail of the trials is relied on
 _MISLABELLED = 0.004  # Some takes hold another word, and some near misses sound just the same.
 
 
@@ -68,12 +70,14 @@ def fit(
     """`is_kept` chooses among the names of the evidence."""
     rows = rows_of(cases)
     rows += [*_as_wake_words(rows), *_without_a_fit(rows)]
-    evidence = [dict(row.evidence) for row in rows]
+    evidence, random = [dict(row.evidence) for row in rows], np.random.default_rng(0)
     for own in evidence[::4]:  # Stored models of earlier formats lack it.
         own.pop(HELD_OUT[-1], None)
     for own in evidence[::5]:  # So do those that were taught without the adapter.
         for name in [name for name in own if name.startswith(EMBEDDING)]:
             del own[name]
+    for own in evidence[1::3]:
+        _weaken_the_background(own, random)
     names = sorted(filter(is_kept, {name for own in evidence for name in own}))
     table = np.array([[own.get(name, np.nan) for name in names] for own in evidence], np.float32)
     scales = {"means": np.nanmean(table, 0), "deviations": np.nanstd(table, 0) + 1e-3}
@@ -95,7 +99,8 @@ def weights_of(rows: Sequence[Row]) -> list[float]:
     return [
         SHARES[kind] * prior * row.stands_for**0.5 / max(totals[kind, role, truth], 1)
         for (kind, role, truth), row in zip(classes, rows, strict=True)
-        for prior in [PRIORS[role].get(truth, 0) if truth else sum(PRIORS[role].values())]
+        for priors in [TEXT_PRIORS if kind == TEXT else PRIORS[role]]
+        for prior in [priors.get(truth, 0) if truth else sum(priors.values())]
     ]
 
 
@@ -133,6 +138,15 @@ def _without_a_fit(rows: Sequence[Row]) -> Iterator[Row]:
                 x: y - random.exponential() for x, y in scores.items() if x.split(",")[0] == kind
             }
             yield Row(row.evidence | lowered, row.role, OTHER_SPEECH, kind)
+
+
+def _weaken_the_background(evidence: Evidence, random: np.random.Generator) -> None:
+    """Raise a taught phrase's scores and its takes' alike, as a background of less speech would."""
+    if HELD_OUT[0] in evidence and TAKES in evidence:
+        gain = random.exponential(1.5)
+        for name in (HELD_OUT[0], TAKES, f"{TAKES}, worst syllable"):
+            evidence[name] += gain
+        evidence[f"{TAKES}, total"] += 3 * gain  # A state lasts about three frames.
 
 
 def _learned(

@@ -11,7 +11,7 @@ from odessa_torch.recognition.frame_scores import TANDEM
 from odessa_torch.recognition.proposals import IN_DOUBT
 from scripts.decision.cases import Case
 
-HOURS_TO_A_FALSE_WAKE = {SPELLING: 3.0, TANDEM: 15.0, TAKES: 5.0, TEMPLATES: 5.0}
+HOURS_TO_A_FALSE_WAKE = {SPELLING: 10.0, TANDEM: 50.0, TAKES: 15.0, TEMPLATES: 15.0}
 """With the first pass alone, in talk of which a third is foreign and half is in noise."""
 
 _LOST_AT_THE_GATE = 0.015  # of the wake words that the first pass would keep

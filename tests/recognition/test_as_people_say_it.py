@@ -53,20 +53,18 @@ def meant(result):
             *("uh, turn off the desk lamp", LAMP_OFF),
             marks=pytest.mark.xfail(reason="so short a pause is taken for a word before it"),
         ),
-        pytest.param(
-            *("turn on the samovar", ("HassTurnOn", {"name": "Samovar"})),
-            marks=pytest.mark.xfail(reason="the decision does not yet allow for a guessed word"),
-        ),
+        ("turn on the samovar", ("HassTurnOn", {"name": "Samovar"})),
     ],
 )
 def test_a_command_is_understood(recognizer, said, meaning):
     assert meant(recognizer.recognize(speak(said, "rms"), RATE)) == meaning
 
 
-def test_a_wildcard_takes_its_words_from_the_transcript(recognizer):
-    result = recognizer.recognize(speak("add bananas to the shopping list", "rms"), RATE)
+@pytest.mark.parametrize(("item", "voice"), [("bananas", "rms"), ("milk", "awb"), ("milk", "slt")])
+def test_a_wildcard_takes_its_words_from_the_transcript(recognizer, item, voice):
+    result = recognizer.recognize(speak(f"add {item} to the shopping list", voice), RATE)
     intent, slots = meant(result)
-    assert (intent.endswith("ListAddItem"), slots["item"]) == (True, "bananas")
+    assert (intent.endswith("ListAddItem"), slots["item"]) == (True, item)
 
 
 @pytest.mark.parametrize(
@@ -74,6 +72,7 @@ def test_a_wildcard_takes_its_words_from_the_transcript(recognizer):
     [
         ("at oat milk to the shopping list", "add oat milk to the shopping list"),
         ("add oat milk to the shipping list", "add oat milk to the shopping list"),
+        ("admilk to the shopping list", "add admilk to the shopping list"),
         ("what a lovely day", None),
     ],
 )

@@ -14,7 +14,6 @@ from odessa_torch.language.confusables import confusables
 from odessa_torch.recognition.bank import Bank
 from odessa_torch.recognition.decision import ALTERNATIVES, Verdict
 from odessa_torch.recognition.frame_scores import FrameScorer, starter
-from odessa_torch.recognition.judge import Judge
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.spotter import Peaks, Spotter
 from testbed.models import enrolled, typed
@@ -193,16 +192,15 @@ def test_accents_leave_wake_words_and_the_callers_model_alone():
     assert len(model.lexicon["turn"]) == 1
 
 
-def test_more_pronunciations_raise_the_odds_of_talk_against_a_wake_word_alone():
-    def against_talk(copies, wakes):
-        model = typed("odessa")
-        model = replace(model, lexicon={"odessa": model.lexicon["odessa"][:1] * copies})
-        judge = Judge(PhraseSearch(model.waking_on(["odessa"])), wakes)
-        (found,) = judge.search.among(judge.search.scorer.score([take("odessa")]), ["odessa"])
-        return judge._ranker.rank([found]).verdict.against["other speech"]
+@needs("flite")
+def test_a_wake_word_is_no_harder_to_say_beside_a_similar_one():
+    def confidence(*wakes):
+        judge = Judge.of(typed(*wakes, other_wakes=wakes[1:]), "none")
+        result = judge.wake(judge.search.scorer.score([speak("athena", "rms")])).result
+        return result.text, round(result.confidence, 4)
 
-    assert against_talk(1, ["odessa"]) - against_talk(9, ["odessa"]) == pytest.approx(np.log(3))
-    assert against_talk(1, []) == pytest.approx(against_talk(9, []))
+    assert confidence("athena", "athina", "amelia")[1] >= confidence("athena")[1] > 0.5
+    assert confidence("amelia", "athena") == confidence("athena")
 
 
 def test_confusables_change_one_word_at_a_time():

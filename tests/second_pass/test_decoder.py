@@ -17,7 +17,7 @@ from odessa_torch.second_pass.decoder import Decoder, transcript
 from odessa_torch.second_pass.loading import ADAPTER
 from odessa_torch.second_pass.speller import Cursor, Speller
 from odessa_torch.second_pass.spellings import spellings
-from odessa_torch.second_pass.whisper import LONGEST
+from odessa_torch.second_pass.whisper import HALF_ADAPTED, LONGEST
 from testbed.corpora import trimmed
 from testbed.voices import speak
 from tests.helpers import needs, take
@@ -187,7 +187,7 @@ def test_a_merged_adapter_computes_what_it_did_in_training(whisper):
     assert outputs[0].phones.shape[2] == len(PHONES)
     stock = whisper.encode(spectra).states
     assert not torch.allclose(outputs[0].states, stock, atol=0.1)
-    foreign = own.encode(spectra, is_foreign=True).states
+    foreign = own.encode(spectra, HALF_ADAPTED).states
     own.adapter.merge(own.model.get_encoder(), -1)
     torch.testing.assert_close(own.encode(spectra).states, stock, atol=0.01, rtol=0.01)
     own.adapter.merge(own.model.get_encoder(), 0.5)

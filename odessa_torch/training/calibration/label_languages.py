@@ -18,7 +18,7 @@ from odessa_torch.language.sentences.built_in import languages_with
 from odessa_torch.model import Model
 from odessa_torch.recognition.taught_opposites import lead_over
 from odessa_torch.second_pass.decoder import Decoder
-from odessa_torch.second_pass.whisper import Whisper
+from odessa_torch.second_pass.whisper import HALF_ADAPTED, Whisper
 from odessa_torch.training.examples import Examples, TakeReader
 
 _TAKES, _GUESSES = 3, 3  # of a phrase, and of the language
@@ -51,5 +51,5 @@ def _is_told(whisper: Whisper, clips: Sequence[Samples], text: str, language: st
     """Whether `text` has opposites in a language, and Whisper tells its takes from them."""
     if not (opposites := confusables(text, language)):
         return False
-    decoders = (Decoder(whisper, clip, language, is_foreign=True) for clip in clips)
+    decoders = (Decoder(whisper, clip, language, HALF_ADAPTED) for clip in clips)
     return median(lead_over(decoder, text, opposites)[0] for decoder in decoders) > _CLEAR_LEAD
