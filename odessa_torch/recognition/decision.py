@@ -34,7 +34,6 @@ KINDS = (TANDEM, TEMPLATES, TAKES, SPELLING, TEXT)
 WEIGHTS = SHIPPED / "decision.safetensors"
 
 _FURTHEST = 4.0  # deviations: no input is taken to lie further from the trials' mean
-_CLEARLY_BEATEN = -2.0  # log odds
 
 
 class Verdict(NamedTuple):
@@ -46,13 +45,8 @@ class Verdict(NamedTuple):
 
     @property
     def doubt(self) -> str:
-        """The likeliest alternative, or one that explains it and also beats the hypothesis.
-
-        Other speech fits a rival as well as anything, and words sound different amid others.
-        """
+        """The likeliest alternative. A rival gives way to other speech, if that beats it too."""
         doubt = min(self.against, key=self.against.__getitem__)
-        if doubt == NEAR_MISS and self.against[LONGER] < _CLEARLY_BEATEN:
-            return LONGER
         return OTHER_SPEECH if doubt == RIVAL and self.against[OTHER_SPEECH] < 0 else doubt
 
 

@@ -29,6 +29,7 @@ class Scored(NamedTuple):
 
     hypothesis: Hypothesis
     verdict: Verdict
+    is_amid_speech: bool = False  # whether other words were heard beside it
 
 
 class Ranking(NamedTuple):
@@ -60,6 +61,12 @@ class Ranking(NamedTuple):
         if self.competitors and self.verdict.log_odds >= needed:
             return _REASONS[RIVAL].format(rival=self.competitors[0].hypothesis.text)
         doubt, rival = self.verdict.doubt, self.best.rivals[0].text if self.best.rivals else None
+        if (
+            doubt == NEAR_MISS
+            and self.scored[0].is_amid_speech
+            and self.verdict.against[LONGER] < 0
+        ):
+            return _REASONS[LONGER]  # Words sound different where they run into others.
         return _REASONS[NEAR_MISS if doubt == RIVAL and not rival else doubt].format(rival=rival)
 
 
@@ -98,9 +105,9 @@ class Ranker:
             if abs(one.lead) < _TIE:
                 against[RIVAL] = min(against[RIVAL], 0.0)
             against[RIVAL] = min(against[RIVAL], one.evidence.get(OPPOSITE_LEAD, inf))
-            if self.role(one) == "command":
-                against[LONGER] = min(against[LONGER], ceiling(one))
-            scored.append(Scored(one, Verdict(against)))
+            most = ceiling(one) if self.role(one) == "command" else inf
+            against[LONGER] = min(against[LONGER], most)
+            scored.append(Scored(one, Verdict(against), is_amid_speech=most < inf))
         if not scored:
             return None
         scored.sort(key=lambda one: -one.verdict.log_odds)

@@ -31,6 +31,7 @@ from scripts.decision.typed import TypedTrials
 
 JOBS = {
     "commands": 26,
+    "quoted": 4,
     "drowned": 2,
     "orders": 3,
     "wakes": 12,
@@ -92,6 +93,7 @@ class Collector:
         typed, household = TypedTrials(self._material), HouseholdTrials(self._material)
         return {
             "commands": typed.commands,
+            "quoted": typed.quoted,
             "drowned": typed.drowned,
             "orders": typed.orders,
             "wakes": typed.wakes,

@@ -92,6 +92,17 @@ class TypedTrials:
                 clip, words, near, vocabularies = self._material.noise(random), [], [], [others]
             yield Clip(speaker, self._exams(clip, words, near, vocabularies, "command", random))
 
+    def quoted(self, random: Generator, count: int = 110) -> Iterator[Clip]:
+        """A phrase amid a whole sentence, as when somebody tells of a command."""
+        for _ in range(count):
+            speech, words, _, speaker = self.stretch(int(random.integers(7, 14)), random, 0.3)
+            if len(words) < 7:
+                continue
+            size = int(random.integers(2, 5))
+            first = int(random.integers(len(words) - size + 1))
+            clip, vocabulary = self._material.staged(speech, random), [words[first : first + size]]
+            yield Clip(speaker, self._exams(clip, words, [], [vocabulary], "command", random))
+
     def drowned(self, random: Generator, count: int = 130) -> Iterator[Clip]:
         """A burst of noise hides a word. Whatever fits the rest is then a guess."""
         for _ in range(count):
