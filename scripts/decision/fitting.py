@@ -31,14 +31,15 @@ PRIORS = {
     "wake": {SAID: 0.5, OTHER_SPEECH: 1.0, NEAR_MISS: 0.15},
 }
 """How likely each is beforehand. In a home, each is as likely as the household phrases make it."""
-TEXT_PRIORS = {SAID: 1.0, OTHER_SPEECH: 1.0, NEAR_MISS: 0.6, LONGER: 0.4, RIVAL: 0.35}
-"""What Whisper searches alone is mostly a home in another language, so these lie nearer to that."""
+RARER_NEAR_MISSES = {TEXT: 0.55, TAKES: 0.75, TEMPLATES: 0.75}
+"""Factors on a command's priors of a near miss and a longer utterance. These kinds have one opinion
+only and tell those less well, so at the full priors they would doubt most commands."""
 HOME = "home"
 SHARES = {SPELLING: 1.0, TANDEM: 1.0, HOME: 0.6, TAKES: 0.45, TEMPLATES: 0.25, TEXT: 0.4}
 """The sampling weight of each kind of model."""
 
 _WIDTH, _STEPS, _BATCH, _RATE, _DECAY = 64, 4_000, 512, 0.005, 0.45
-_SEEDS = 3  # Where trials are few, one network's odds depend on its seed.
+_SEEDS = 5  # Where trials are few, one network's odds depend on its seed.
 _BLUR = 0.3  # deviations of noise on the inputs, so that no detail of the trials is relied on
 _MISLABELLED = 0.004  # Some takes hold another word, and some near misses sound just the same.
 
@@ -97,11 +98,17 @@ def weights_of(rows: Sequence[Row]) -> list[float]:
     for own, row in zip(classes, rows, strict=True):
         totals[own] += row.stands_for**0.5 * row.is_counted
     return [
-        SHARES[kind] * prior * row.stands_for**0.5 / max(totals[kind, role, truth], 1)
-        for (kind, role, truth), row in zip(classes, rows, strict=True)
-        for priors in [TEXT_PRIORS if kind == TEXT else PRIORS[role]]
-        for prior in [priors.get(truth, 0) if truth else sum(priors.values())]
+        SHARES[own[0]] * _prior(*own) * row.stands_for**0.5 / max(totals[own], 1)
+        for own, row in zip(classes, rows, strict=True)
     ]
+
+
+def _prior(kind: str, role: str, truth: str | None) -> float:
+    """That of one truth, or of all together."""
+    if truth is None:
+        return sum(PRIORS[role].values())
+    is_near = role == "command" and truth in (NEAR_MISS, LONGER)
+    return PRIORS[role].get(truth, 0) * (RARER_NEAR_MISSES.get(kind, 1) if is_near else 1)
 
 
 def _optional(names: Sequence[str], exists: np.ndarray) -> list[str]:

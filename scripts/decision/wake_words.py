@@ -11,8 +11,11 @@ from odessa_torch.recognition.frame_scores import TANDEM
 from odessa_torch.recognition.proposals import IN_DOUBT
 from scripts.decision.cases import Case
 
-HOURS_TO_A_FALSE_WAKE = {SPELLING: 10.0, TANDEM: 50.0, TAKES: 15.0, TEMPLATES: 15.0}
-"""With the first pass alone, in talk of which a third is foreign and half is in noise."""
+HOURS_TO_A_FALSE_WAKE = {SPELLING: 10.0, TANDEM: 100.0, TAKES: 15.0, TEMPLATES: 15.0}
+"""With the first pass alone, in talk of which a third is foreign and half is in noise.
+
+The fit has seen that talk. Taught words that were held out of it wake about twice as often.
+"""
 
 _LOST_AT_THE_GATE = 0.015  # of the wake words that the first pass would keep
 _TAIL = 40  # trials in talk
