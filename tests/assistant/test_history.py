@@ -116,7 +116,8 @@ def test_a_correction_with_no_note_outlasts_training(odessa, lice, home, sentenc
     (home / "takes" / "_ignore").mkdir(parents=True)
     soundfile.write(home / "takes" / "_ignore" / "1.wav", lice, RATE)
     assert heard() < min(before - 0.5, 0.1)
-    assert load("s").recognize(take("turn on the lights"), RATE).text == "turn on the lights"
+    result = load("s").recognize(take("turn on the lights"), RATE)
+    assert (result.question or result).text == "turn on the lights"
 
 
 def test_a_running_judge_is_corrected_at_once(judge, lice):

@@ -78,7 +78,8 @@ def test_a_wake_word_may_run_straight_into_its_command(voice, command):
         return kinds(load("starter").listen([session(speak(text, voice), 1)], RATE))
 
     assert heard(f"odessa {command}") == [WAKE, ("command", command)]
-    assert heard(f"odessa don't {command}") == [WAKE, ("rejected", None)]
+    negated = heard(f"odessa don't {command}")
+    assert [x for x in negated if x[0] != "question"] == [WAKE, ("rejected", None)]
 
 
 def test_a_command_far_fainter_than_the_wake_word_is_not_obeyed(listen):

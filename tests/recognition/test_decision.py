@@ -14,6 +14,7 @@ from odessa_torch.language.confusables import confusables
 from odessa_torch.recognition.bank import Bank
 from odessa_torch.recognition.decision import ALTERNATIVES, Verdict
 from odessa_torch.recognition.frame_scores import FrameScorer, starter
+from odessa_torch.recognition.judge import Judge
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.spotter import Peaks, Spotter
 from testbed.models import enrolled, typed
@@ -56,8 +57,8 @@ def test_an_accent_that_spoils_a_word_leaves_the_guard_against_the_opposite(tmp_
     model = enrolled(takes, wake="")
     assert model.english == ("turn off the lights",)
     said = (speak(f"turn {word} the rice", "rms", 5) for word in ("off", "on"))
-    heard = [Recognizer(model).recognize(clip, RATE).text for clip in said]
-    assert heard == ["turn off the lights", None]
+    results = [Recognizer(model).recognize(clip, RATE) for clip in said]
+    assert [(x.question or x).text for x in results] == ["turn off the lights", None]
 
 
 def test_two_phrases_that_sound_the_same_are_both_rejected():

@@ -164,7 +164,7 @@ def test_a_sentence_in_the_middle_of_talk_is_rejected(home_model):
     clip = say("and then my brother said cancel my timer and went out of the room")
     result = load(home_model).recognize(clip, RATE)
     assert (result.nearest, result.reason) == ("cancel my timer", "more was said than that")
-    assert result.confidence < 0.05
+    assert result.question is None
 
 
 @pytest.mark.parametrize("voice", ["rms", "slt", "kal"])

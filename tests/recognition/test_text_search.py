@@ -56,7 +56,8 @@ def test_the_automaton_is_searched_and_other_speech_is_rejected(foreign):
             "don't open the garage",
         )
     )
-    assert (opened.text, opened.written) == ("open the front door", "open the Front door")
+    offered = opened.question or opened
+    assert (offered.text, offered.written) == ("open the front door", "open the Front door")
     assert opened.confidence > 0.5
     assert set_.slots == {"level": 21}
     assert set_.text == "set the heating to einundzwanzig"
