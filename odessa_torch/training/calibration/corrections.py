@@ -34,7 +34,7 @@ from odessa_torch.training.sounds import ignored_clips
 
 _SAFETY = 1.0  # by which a recording must come out right, since a repeat never sounds the same
 _HIGHEST = 6.0  # With a higher offset, a phrase would hardly ever be accepted.
-_LOWEST = -3.0  # With a lower one, other speech would set it off.
+_LOWEST = -4.4  # It acts from a confidence of 0.05. With less, other speech would set it off.
 _SMALLEST = 0.1  # Any positive offset turns off confirming a wake word by its command.
 
 
