@@ -33,7 +33,7 @@ class Whisper:
         self, model: Any, tokenizer: Any, extractor: Any, adapter: Adapter | None = None
     ) -> None:
         self.model, self.adapter, self._extractor = model.requires_grad_(False), adapter, extractor
-        self._encoders = {ADAPTED: model.get_encoder()}
+        self._less_adapted: dict[float, Any] = {}  # copies of the encoder, by share
         self.tokens = WordPieces(tokenizer, model.generation_config, model.config.vocab_size)
         # Stored by columns, the largest matrix multiplies a few rows thrice as fast.
         weight = model.get_output_embeddings().weight
@@ -67,9 +67,11 @@ class Whisper:
         return self.tokens.contested(self.model.get_output_embeddings()(hidden).float())
 
     def _encoder(self, share: float) -> Any:
-        """The encoder with this share of the adapter. Another share than all of it takes a copy."""
-        if self.adapter and share not in self._encoders:
-            encoder = deepcopy(self._encoders[ADAPTED])
+        """The encoder with this share of the adapter's change."""
+        if share == ADAPTED or not self.adapter:
+            return self.model.get_encoder()
+        if share not in self._less_adapted:
+            encoder = deepcopy(self.model.get_encoder())
             self.adapter.merge(encoder, share - ADAPTED)
-            self._encoders[share] = encoder
-        return self._encoders[share if self.adapter else ADAPTED]
+            self._less_adapted[share] = encoder
+        return self._less_adapted[share]

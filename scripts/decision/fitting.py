@@ -31,9 +31,9 @@ PRIORS = {
     "wake": {SAID: 0.5, OTHER_SPEECH: 1.0, NEAR_MISS: 0.15},
 }
 """How likely each is beforehand. In a home, each is as likely as the household phrases make it."""
-RARER_NEAR_MISSES = {TEXT: 0.55, TAKES: 0.75, TEMPLATES: 0.75}
-"""Factors on a command's priors of a near miss and a longer utterance. These kinds have one opinion
-only and tell those less well, so at the full priors they would doubt most commands."""
+ONE_OPINION, RARER = (TEXT, TAKES, TEMPLATES), 0.6
+"""These kinds tell a near miss or a longer utterance less well, and at the full priors they would
+doubt most commands. So their priors of those two are lower by this factor."""
 HOME = "home"
 SHARES = {SPELLING: 1.0, TANDEM: 1.0, HOME: 0.6, TAKES: 0.45, TEMPLATES: 0.25, TEXT: 0.4}
 """The sampling weight of each kind of model."""
@@ -108,7 +108,7 @@ def _prior(kind: str, role: str, truth: str | None) -> float:
     if truth is None:
         return sum(PRIORS[role].values())
     is_near = role == "command" and truth in (NEAR_MISS, LONGER)
-    return PRIORS[role].get(truth, 0) * (RARER_NEAR_MISSES.get(kind, 1) if is_near else 1)
+    return PRIORS[role].get(truth, 0) * (RARER if is_near and kind in ONE_OPINION else 1)
 
 
 def _optional(names: Sequence[str], exists: np.ndarray) -> list[str]:
