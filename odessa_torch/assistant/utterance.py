@@ -165,11 +165,13 @@ class Utterance:
         waits as long as the start of a longer command does, since more words may settle it. It
         never interrupts what may be the rest of one.
         """
-        wait = self._endpointing.hesitation if goes_on else self._endpointing.pause
-        if (can_go_on := self._judge.search.can_go_on(text)) or asks:
-            wait = (
-                _REST if can_go_on and asks and goes_on else self._endpointing.hesitation + _ONSET
-            )
+        can_go_on = self._judge.search.can_go_on(text)
+        if asks and goes_on and can_go_on:
+            wait = _REST
+        elif asks or can_go_on:
+            wait = self._endpointing.hesitation + _ONSET
+        else:
+            wait = self._endpointing.hesitation if goes_on else self._endpointing.pause
         return due if (due := end + wait - BLOCK) > self._buffer.time else None
 
 

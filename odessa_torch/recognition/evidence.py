@@ -17,8 +17,10 @@ Evidence = dict[str, float]
 
 Columns = Iterator[tuple[str, np.ndarray]]
 
+SYLLABLE = 9
+"""How many states in a row count as a syllable."""
+
 _BEST_STATE = 5.0  # A state's ratio counts up to this, so a perfect vowel cannot carry a score.
-_SYLLABLE = 9  # states
 _AROUND = np.array([0, 8, 20, 45, 90])  # frames from the phrase
 _FAINTEST, _LOUD = -35.0, -9.0  # dB from the phrase's level
 _FLOOR_FRAMES = 10
@@ -59,7 +61,7 @@ class _States:
     def worst_syllable(self, by_state: np.ndarray) -> np.ndarray:
         """The lowest mean of a syllable's worth of states in a row."""
         sums, counts = np.pad(by_state.cumsum(1), ((0, 0), (1, 0))), self.counts[:, None]
-        sizes = np.minimum(_SYLLABLE, counts)
+        sizes = np.minimum(SYLLABLE, counts)
         ends = np.minimum(np.arange(by_state.shape[1]) + sizes, counts)
         totals = np.take_along_axis(sums, ends, 1) - np.take_along_axis(sums, ends - sizes, 1)
         return (totals / sizes).min(1)

@@ -10,7 +10,7 @@ from torchaudio.functional import forced_align
 
 from odessa_torch.language.lexicon import Pronunciation
 from odessa_torch.recognition.bank import Hypothesis, Wording
-from odessa_torch.recognition.evidence import Evidence
+from odessa_torch.recognition.evidence import SYLLABLE, Evidence
 from odessa_torch.recognition.frame_scores import TANDEM
 from odessa_torch.recognition.hearing import Hearing
 from odessa_torch.second_pass.adapter import PHONES
@@ -22,7 +22,6 @@ TEXT, TRANSCRIPT, EMBEDDING = "text", "transcript", "embedding"
 
 _STEP = 2  # frames in a step of the encoder
 _SLACK = 3  # steps by which the two passes may differ on where a phrase lies
-_SYLLABLE = 9  # states
 _IMPOSSIBLE = -200.0  # the log likelihood of phones that do not fit into the window
 _UNLIKE = 0.3  # the usual cosine between a state and another word's sound
 
@@ -150,7 +149,7 @@ def _embedding_evidence(embeddings: Tensor, hypothesis: Hypothesis) -> Evidence:
     if not (found := _aligned(frames, hypothesis.wordings[0].embeddings)):
         return {}
     total, by_state, unexplained = found
-    syllables = by_state.unfold(0, min(_SYLLABLE, len(by_state)), 1).mean(1)
+    syllables = by_state.unfold(0, min(SYLLABLE, len(by_state)), 1).mean(1)
     values: dict[str, Tensor | float] = {
         EMBEDDING: by_state.mean(),
         f"{EMBEDDING}, worst syllable": syllables.min(),

@@ -32,11 +32,11 @@ def languages_with(text: str) -> list[str]:
     def words(text: str) -> set[str]:
         return {*characters(tuple({*re.findall(r"[^\W\d]+", text.lower())}))}
 
-    counts = Counter[str]()
+    wanted, counts = words(text), Counter[str]()
     for code in sorted(package.get_languages()):
         document = package.get_intents(code) or {}
         parts = [document.get(part) for part in ("intents", "expansion_rules", "lists")]
-        counts[code] = len(words(str(parts)) & words(text))
+        counts[code] = len(words(str(parts)) & wanted)
     return [code for code, count in counts.most_common() if count]
 
 
