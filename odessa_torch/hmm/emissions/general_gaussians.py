@@ -11,7 +11,7 @@ arithmetic is done on the host.
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from math import log, pi
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import torch
@@ -24,6 +24,7 @@ from odessa_torch.hmm.emissions.gaussians import MIN_COUNT
 from odessa_torch.hmm.kernels.parameters import gaussian_coefficients, reestimate_gaussians
 from odessa_torch.hmm.logmath import mix_
 
+Array: TypeAlias = Any  # a numpy array or a tensor
 Accumulator = Callable[[Tensor], Tensor]
 """Turns the weight of each frame in each state, or in each component, into EM's statistics."""
 
@@ -42,7 +43,7 @@ class GeneralGaussians:
     covariances: NDArray
     has_missing: bool  # whether the frames may hold NaN
     centre: NDArray  # (dimensions,): a point amid the data
-    kept: dict[int, Tensor] | None = None
+    kept: dict[int, Array] | None = None
     """A cache of frames' moments by the frames' address, for frames that will be scored again."""
 
     def expectation(self, frames: Tensor) -> tuple[Tensor, Accumulator]:
@@ -137,46 +138,50 @@ class DiagonalGaussians(GeneralGaussians):
         )
 
     def _components(self, frames: Tensor) -> tuple[Tensor, Accumulator]:
-        coefficients, kept = send(self._coefficients, frames.device), self.kept
-        # Far Gaussians make `expectation` split the frames differently, so the cache would not fit.
-        if kept is None or self._far is not None:
-            moments = self._moments(frames, self.centre)
-        elif (address := frames.data_ptr()) in kept:
-            moments = kept[address]
-        else:
-            moments = kept[address] = self._moments(frames, self.centre)
-        scores = _product(coefficients, moments)
-        if self._far is None:
-            return scores, lambda weights: _product(weights, moments.T)
-        far, own = send(self._far, frames.device), self._moments(frames, self.means[self._far])
-        scores[far] = _product(coefficients[far, None], own)[:, 0]
+        """A tiny batch runs the same lines in numpy, whose calls start sooner than torch's."""
+        address, device = frames.data_ptr(), frames.device
+        if not (frames.is_cpu and frames.shape[0] * self._coefficients.size < _TINY_PRODUCT):
+            return self._products(frames.T, address, lambda array: send(array, device))
+        scores, statistics = _quietly(self._products, frames.numpy().T, address, np.asarray)
+        return torch.from_numpy(scores), lambda x: torch.from_numpy(_quietly(statistics, x.numpy()))
 
-        def statistics(weights: Tensor) -> Tensor:
-            of_far = _product(weights[far, None], own.mT)[:, 0]
-            return _product(weights, moments.T).index_copy_(0, far, of_far)
+    def _products(
+        self, features: Array, address: int, like_features: Callable[[NDArray], Array]
+    ) -> tuple[Array, Callable[[Array], Array]]:
+        """`_components` for features (dimensions, frames), in whichever library holds them."""
+        # Far Gaussians make `expectation` split the frames differently, so the cache would not fit.
+        kept = {} if self.kept is None or self._far is not None else self.kept
+        if address not in kept:
+            kept[address] = self._moments(features, like_features(self.centre))
+        coefficients, moments = like_features(self._coefficients), kept[address]
+        scores = coefficients @ moments
+        if self._far is None:
+            return scores, lambda weights: weights @ moments.T
+        far = like_features(self._far)
+        own = self._moments(features, like_features(self.means[self._far]))
+        scores[far] = (coefficients[far, None] @ own)[:, 0]
+
+        def statistics(weights: Array) -> Array:
+            sums = weights @ moments.T
+            sums[far] = (weights[far, None] @ own.mT)[:, 0]
+            return sums
 
         return scores, statistics
 
-    def _moments(self, frames: Tensor, origins: NDArray) -> Tensor:
-        """The frames' moments (..., moments, frames) about the origins (..., dimensions).
-
-        On a CPU the same lines run in numpy, where they take a third as long for a short clip.
-        """
-        library: Any = np if frames.is_cpu else torch
-        features = (frames.numpy() if frames.is_cpu else frames).T
-        shape = *origins.shape[:-1], self._coefficients.shape[1], features.shape[1]
+    def _moments(self, features: Array, origins: Array) -> Array:
+        """The frames' moments (..., moments, frames) about the origins (..., dimensions)."""
+        library: Any = np if isinstance(features, np.ndarray) else torch
+        size, frames = features.shape
+        shape = *origins.shape[:-1], self._coefficients.shape[1], frames
         moments = library.empty(shape, dtype=features.dtype, device=features.device)
-        size, points = len(features), origins[..., None]
         offsets = moments[..., size : 2 * size, :]
-        library.subtract(
-            features, points if frames.is_cpu else send(points, frames.device), out=offsets
-        )
+        library.subtract(features, origins[..., None], out=offsets)
         moments[..., 2 * size :, :] = 1
         if self.has_missing:
             moments[..., 2 * size : -1, :] = is_seen = ~library.isnan(features)
             offsets[:] = library.where(is_seen, offsets, 0)
         library.multiply(offsets, offsets, out=moments[..., :size, :])
-        return torch.from_numpy(moments) if frames.is_cpu else moments
+        return moments
 
     def _estimates(self, sums: NDArray, floor: NDArray, keeps_means: bool) -> tuple[NDArray, ...]:
         return _reestimated(sums, self._origins, floor, keeps_means, self.means, self.covariances)
@@ -251,12 +256,10 @@ class CorrelatedGaussians(GeneralGaussians):
         return means, np.where((is_seen & (cost(new) <= cost(old)))[:, None, None], new, old)
 
 
-def _product(left: Tensor, right: Tensor) -> Tensor:
-    """left @ right. torch would wake its threads for a tiny one, which on a busy CPU takes long."""
-    if left.is_cpu and left.numel() * right.shape[-1] < _TINY_PRODUCT:
-        with np.errstate(all="ignore"):
-            return torch.from_numpy(left.numpy() @ right.numpy())
-    return left @ right
+@np.errstate(all="ignore")
+def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call it without numpy's warnings. A likelihood that overflows is reported later."""
+    return function(*arguments)
 
 
 def _reestimated(
