@@ -11,6 +11,7 @@ from odessa_torch.recognition import decision
 from odessa_torch.recognition.bank import Hypothesis
 from odessa_torch.recognition.decision import LONGER, NEAR_MISS, OTHER_SPEECH, RIVAL, Role, Verdict
 from odessa_torch.recognition.taught_opposites import OPPOSITE_LEAD
+from odessa_torch.recognition.wildcard_spelling import WILDCARD_LEAD
 
 UNLIKE = "below the threshold"
 """The reason for a rejection when the sound is more like other speech."""
@@ -105,6 +106,7 @@ class Ranker:
             if abs(one.lead) < _TIE:
                 against[RIVAL] = min(against[RIVAL], 0.0)
             against[RIVAL] = min(against[RIVAL], one.evidence.get(OPPOSITE_LEAD, inf))
+            against[NEAR_MISS] = min(against[NEAR_MISS], one.evidence.get(WILDCARD_LEAD, inf))
             most = ceiling(one) if self.role(one) == "command" else inf
             against[LONGER] = min(against[LONGER], most)
             scored.append(Scored(one, Verdict(against), is_amid_speech=most < inf))

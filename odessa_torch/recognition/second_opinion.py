@@ -26,6 +26,7 @@ from odessa_torch.recognition.rescoring import TRANSCRIPT, is_spelt, phone_lead,
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.skip_words import without_skip_words
 from odessa_torch.recognition.text_search import TextSearch
+from odessa_torch.recognition.wildcard_spelling import wildcard_evidence
 from odessa_torch.recognition.wildcards import WildcardRepairs
 from odessa_torch.second_pass.whisper import HALF_ADAPTED, Whisper
 
@@ -77,7 +78,8 @@ class SecondOpinion:
         found = rescore(hearing, hypotheses)
         if not (self.is_open or any(map(is_spelt, found))):
             return found, None
-        heard = self._transcript(hearing, clip)
+        reader = self._reader(hearing, clip)
+        heard = normalise(reader.transcript[0])
         text, said = self._held(heard)
         candidates = [_Candidate(text, said)] if text else self._repaired(hearing, heard)
         guided = self._guided(hearing) if self.is_open and not candidates else []
@@ -86,6 +88,7 @@ class SecondOpinion:
 
         def compared(one: Hypothesis) -> Hypothesis:
             evidence = self._against(hearing, one, text, aligned.wordings[0] if aligned else None)
+            evidence |= wildcard_evidence(reader, one.text, self._search.read(one.text))
             if guided:
                 evidence[GUIDED] = float(
                     self._search.key(guided[0].text) == self._search.key(one.text)
@@ -94,19 +97,18 @@ class SecondOpinion:
 
         return [compared(one) if is_spelt(one) else one for one in found], heard or None
 
-    def _transcript(self, hearing: Hearing, clip: FrameScores) -> str:
-        """Whisper's transcript. One that fills a wildcard is read again, with half the adapter."""
-        heard = normalise(hearing.transcript[0])
-        if not (hearing.whisper.adapter and self._fills_a_wildcard(heard)):
-            return heard
+    def _reader(self, hearing: Hearing, clip: FrameScores) -> Hearing:
+        """The hearing whose transcript counts. Half the adapter spells a wildcard better."""
+        if not (hearing.whisper.adapter and self._fills_a_wildcard(hearing)):
+            return hearing
         again = Hearing(hearing.whisper, clip, hearing.span, self._language, HALF_ADAPTED)
-        return better if self._fills_a_wildcard(better := normalise(again.transcript[0])) else heard
+        return again if self._fills_a_wildcard(again) else hearing
 
-    def _fills_a_wildcard(self, heard: str) -> bool:
-        """Whether a transcript is a sentence with a wildcard, or one word away from one."""
+    def _fills_a_wildcard(self, hearing: Hearing) -> bool:
+        """Whether its transcript is a sentence with a wildcard, or one word away from one."""
         if not self._repairs:
             return False
-        words = without_skip_words(heard.split(), self._search.model)
+        words = without_skip_words(normalise(hearing.transcript[0]).split(), self._search.model)
         reading = self._search.read(" ".join(words))
         return reading.has_wildcard if reading else bool(self._repairs.of(words))
 

@@ -24,6 +24,7 @@ from odessa_torch.recognition.hearing import Hearing
 from odessa_torch.recognition.rescoring import TEXT, TRANSCRIPT, hinted_evidence, text_evidence
 from odessa_torch.recognition.search import PhraseSearch
 from odessa_torch.recognition.skip_words import without_skip_words
+from odessa_torch.recognition.wildcard_spelling import wildcard_evidence
 from odessa_torch.second_pass.beam_search import beam_search
 from odessa_torch.second_pass.decoder import TextScore
 from odessa_torch.second_pass.speller import Speller
@@ -76,6 +77,7 @@ class TextSearch:
                 evidence[f"{TRANSCRIPT} is held"] = float(bool(held))
                 evidence[f"{TRANSCRIPT}, text lead"] = asinh(score.total - free.total)
             evidence |= conditions | self._search.wording_evidence(text)
+            evidence |= wildcard_evidence(hearing, text, self._search.read(text))
             hypotheses.append(one._replace(evidence=one.evidence | evidence))
         return hypotheses, heard or None
 

@@ -67,6 +67,12 @@ def test_a_wildcard_takes_its_words_from_the_transcript(recognizer, item, voice)
     assert (intent.endswith("ListAddItem"), slots["item"]) == (True, item)
 
 
+@pytest.mark.parametrize("item", ["bagels", "quinoa", "ibuprofen", "tahini", "gnocchi"])
+def test_a_wildcard_that_is_misspelt_is_not_done_at_once(recognizer, item):
+    result = recognizer.recognize(speak(f"put {item} on the shopping list", "slt"), RATE)
+    assert result.slots.get("item", item) == item
+
+
 @pytest.mark.parametrize(
     ("heard", "repaired"),
     [
