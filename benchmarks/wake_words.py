@@ -1,9 +1,11 @@
 """Typed wake words in noise, beside openWakeWord and PocketSphinx.
 
-python -m benchmarks.wake_words [odessa] [openwakeword] [pocketsphinx]
+python -m benchmarks.wake_words [misses] [odessa] [openwakeword] [pocketsphinx]
 
-Every engine gets its threshold for each word in the same way: the lowest that gives at most one
-false wake in the first half of `talk/`. False wakes are then counted in the second half.
+`misses` is the share of takes that Odessa misses at default settings. In the other works, which
+take much longer, every engine gets its threshold for each word in the same way: the lowest that
+gives at most one false wake in the first half of `talk/`. False wakes are then counted in the
+second half.
 """
 
 import sys
@@ -29,8 +31,8 @@ WORDS = ("alexa", "amelia", "athena", "computer", "hey chatterbox", "smart mirro
 DEFAULTS = {"odessa": 0.5, "openwakeword": 0.5}  # the scores that wake at default settings
 
 
-def detector(words: Sequence[str]) -> Detector:
-    recognizer = Recognizer(typed(*words, other_wakes=tuple(words[1:])), sensitivity=1.0)
+def detector(words: Sequence[str], sensitivity: float = 1.0) -> Detector:
+    recognizer = Recognizer(typed(*words, other_wakes=tuple(words[1:])), sensitivity=sensitivity)
 
     def detect(chunks: Iterable[Samples]) -> list[tuple[str, float]]:
         events = recognizer.listen(chunks, LIVE_RATE, timeout=0.1)
@@ -85,8 +87,26 @@ def measure(engine: str) -> None:
         row(engine, word, len(true), *cells, f"{chosen:.3g}")
 
 
-if __name__ == "__main__":
+def misses() -> None:
+    """Each word has a model to itself."""
+    table("Word", "Takes", "Missed")
+    for word in WORDS:
+        detect = detector([word], sensitivity=0.5)
+        missed = [not detect([clip]) for clip in takes(word)]
+        row(word, len(missed), f"{np.mean(missed):.1%}")
+
+
+def main() -> None:
     torch.set_num_threads(1)
-    table("Engine", "Word", "Takes", "At default settings", "At the chosen threshold", "Threshold")
-    for name in wanted(["odessa", "openwakeword", "pocketsphinx"], sys.argv[1:]):
-        measure(name)
+    chosen = wanted(["misses", "odessa", "openwakeword", "pocketsphinx"], sys.argv[1:])
+    if "misses" in chosen:
+        misses()
+    if engines := [name for name in chosen if name != "misses"]:
+        columns = "At default settings", "At the chosen threshold", "Threshold"
+        table("Engine", "Word", "Takes", *columns)
+        for name in engines:
+            measure(name)
+
+
+if __name__ == "__main__":
+    main()

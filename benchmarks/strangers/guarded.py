@@ -22,10 +22,10 @@ _WORDINGS = {
     "no": ("no", "nope", "no thanks", "no don't", "not now", "cancel", "not yet", "I guess not"),
 }
 _THINKING = 1.5  # seconds at least between a command and its answer, in which the question comes
-_ROUND = ("no", "no", "no", "no", "no", "yes", "another word", "nothing")
+_ROUND = (*("no",) * 10, "yes", "another word", *("no",) * 10, "yes", "nothing", "yes")
 
 
-def answers(system: System, count: int = 1_600) -> Iterator[Trial]:
+def answers(system: System, count: int = 1_250) -> Iterator[Trial]:
     """A take of "odessa", a command of `doors/`, and an answer. A thousand of them are a no."""
     recognizer, random = system.recognizer(typed("odessa", *_GUARDED)), np.random.default_rng(0)
     wakes = [item for _, test in phrase_sets() for item in test if item.text == "odessa"]
