@@ -8,7 +8,7 @@ from odessa_torch.common.normalisation import find_phrase, normalise
 from odessa_torch.language.answers import answers
 from odessa_torch.language.codes import is_english
 from odessa_torch.model import Model
-from odessa_torch.recognition.decision import NEAR_MISS
+from odessa_torch.recognition.decision import LONGER, NEAR_MISS
 from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.recognition.guards import Guards
 from odessa_torch.recognition.judge import Judge
@@ -20,7 +20,10 @@ from odessa_torch.starters import is_starter
 
 NO_WAY_TO_ANSWER = "no answer could be understood. Enrol a yes and a no, and give --yes and --no"
 
-_ANSWER_PRIOR = 3.0  # log odds: after a question, "yes" is far likelier than "guess" or "less".
+# Log odds. After a question, "yes" is far likelier than "guess" or than a sentence with it inside.
+_ANSWER_PRIORS = {NEAR_MISS: 3.0, LONGER: 2.0}
+_SAME_VOICE_DB = 3.0  # A television's own "yes" is no louder than what it said before.
+_CLEAR = 0.95  # the confidence that a word such as "okay" needs
 
 
 def spoken(question: Question) -> str:
@@ -40,7 +43,8 @@ class Answers:
 
     judge: Judge | None = None
     yes: frozenset[str] = frozenset()
-    situation = Situation({NEAR_MISS: _ANSWER_PRIOR})
+    plain_yes: frozenset[str] = frozenset()  # "yes", "yes please" and the user's own
+    situation = Situation(_ANSWER_PRIORS, same_voice_db=_SAME_VOICE_DB)
 
     @staticmethod
     def of(judge: Judge, yes: Iterable[str] = (), no: Iterable[str] = ()) -> "Answers":
@@ -67,7 +71,8 @@ class Answers:
             return Answers()
         search, policy = PhraseSearch(listener, meanings), Policy(questions=False)
         own = Judge(search, (), policy, Guards.none(), second_pass=judge.second_pass)
-        return Answers(own, frozenset(text for text in known if meanings[text]))
+        plain = [*own_yes, *(text for text in usual_yes if text.startswith(usual_yes[0]))]
+        return Answers(own, frozenset(text for text in known if meanings[text]), frozenset(plain))
 
     def __bool__(self) -> bool:
         return self.judge is not None
@@ -90,10 +95,12 @@ class Answers:
     def meaning(self, result: Result) -> bool | None:
         """Whether a result is a yes (True), a no (False) or neither (None).
 
-        A yes must be clear, whatever the sensitivity. A no need only be likely.
+        A no need only be likely. A yes must be accepted, whatever the sensitivity. Any but a plain
+        one must be clearer still, since "okay" or "sure" is also said in passing, or after "not".
         """
         if result.nearest in self.yes:
-            return True if result.text else None
+            is_clear = result.nearest in self.plain_yes or result.confidence >= _CLEAR
+            return True if result.text and is_clear else None
         return False if result.confidence >= Policy().ask_at else None
 
 

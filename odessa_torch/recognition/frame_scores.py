@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from math import exp
+from math import exp, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,6 @@ _CLARITY_WINDOW, _CLARITY_REACH = 5, 25
 _MOST_CLARITY, _SLACK, _MOST_BOOST = 7.0, 1.0, 3.0  # in log odds of speech
 _OTHER_WORD = 4.0  # how far the filler stays below a frame's best state, at most
 _SYLLABLE = 15  # frames
-_SAME_VOICE_DB = 9.0  # Other people and a television are fainter than the speaker by this much.
 _TOO_LOUD_DB = 10.0  # A sound this far above the loudest speech is turned down.
 _PAUSE, _EDGE = 15, 2  # frames: of a pause that is put into a clip, and of the margin of a span
 
@@ -68,13 +67,17 @@ class FrameScores(NamedTuple):
         frames = (self.speech[0] > SPEECH).nonzero()[:, 0].tolist()
         return (frames[0], frames[-1] + 1) if frames else (0, int(self.lengths[0]))
 
-    def has_speech_before(self, first: int, end: int) -> bool:
-        """Whether a batch of one has a syllable just before these frames, and about as loud."""
-        level = 10 * (10 ** (self.levels[0, first:end] / 10)).mean().log10()
+    def level_before(self, first: int, end: int) -> float:
+        """How loud the speech just before these frames is, in dB above theirs, in a batch of one.
+
+        It is -inf if there is less than a syllable of it.
+        """
         before = slice(max(first - round(JUST_BEFORE * FRAME_RATE), 0), max(first - _EDGE, 0))
-        is_speech = self.speech[0, before] > CLEAR_SPEECH
-        is_loud = is_speech & (self.levels[0, before] > level - _SAME_VOICE_DB)
-        return int(is_speech.sum()) >= _SYLLABLE and int(is_loud.sum()) >= _SYLLABLE // 2
+        powers = 10 ** (self.levels[0] / 10)
+        spoken = powers[before][self.speech[0, before] > CLEAR_SPEECH]
+        if len(spoken) < _SYLLABLE:
+            return -inf
+        return 10 * float((spoken.mean() / powers[first:end].mean()).log10())
 
     def limiter(self) -> np.ndarray | None:
         """Gains for each frame that turn down sounds far louder than the speech, or None."""

@@ -25,6 +25,7 @@ class Situation(NamedTuple):
     priors: Mapping[str, float] = {}  # log odds to add against some of the decision's alternatives
     is_prompted: bool = True  # whether a clear wake word or a question came before it
     follows_speech: bool = False  # whether the speaker said something else just before the clip
+    same_voice_db: float = 9.0  # Speech that is fainter than the speaker's by more is not theirs.
     ceiling: float = inf  # the log odds that the words taken out of the clip were skip words
 
 
@@ -57,7 +58,8 @@ class Proposal(NamedTuple):
         clip, situation = self.clip, self.situation
 
         def ceiling(one: Hypothesis) -> float:
-            follows = situation.follows_speech or clip.has_speech_before(one.first, one.end)
+            is_preceded = clip.level_before(one.first, one.end) > -situation.same_voice_db
+            follows = situation.follows_speech or is_preceded
             return min(situation.ceiling, _AFTER_SPEECH if follows else inf)
 
         return self._replace(ranking=ranker.rank(hypotheses, situation.priors, ceiling))

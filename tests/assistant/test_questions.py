@@ -13,6 +13,8 @@ from odessa_torch.assistant.dialogue import Dialogue
 from odessa_torch.checkpoint import save_model
 from odessa_torch.recognition.decision import ALTERNATIVES, NEAR_MISS, Decision, Verdict
 from odessa_torch.recognition.judge import Judge
+from odessa_torch.recognition.result import Result
+from testbed.corpora import trimmed
 from testbed.models import typed
 from testbed.voices import speak
 from tests.helpers import DATA, RATE, kinds, needs, session, take, talk
@@ -90,13 +92,40 @@ def test_a_guarded_command_is_done_after_a_yes(listen):
 
 @pytest.mark.parametrize(
     "answer",
-    [("no", 1, "yes"), (), (6, "yes"), (UNLOCK,), ("yes but not now",), (talk(2),)],
-    ids=["no", "the end", "too late", "its own voice", "more than yes", "talk"],
+    [
+        *[("no", 1, "yes"), (), (6, "yes"), (UNLOCK,), ("yes but not now",), (talk(2),)],
+        *[("I'm not sure",), ("that's not okay",), ("go away",)],
+    ],
+    ids=[
+        *["no", "the end", "too late", "its own voice", "more than yes", "talk"],
+        *["not sure", "not okay", "go away"],
+    ],
 )
 def test_nothing_else_confirms_it(listen, answer):
     events = listen(UNLOCK, 1.5, *answer)
     assert kinds(events) == [WAKE, ASKED, REJECTED]
     assert (events[-1].nearest, events[-1].question) == (UNLOCK, None)
+
+
+def test_a_yes_is_heard_over_a_television_but_not_from_one(doors):
+    answers = Answers.of(Judge.of(doors, "whisper-base"))
+    yes, background = trimmed(say("yes")), talk(4)
+
+    def heard(decibels):
+        audio = background * (yes.std() / background.std() * 10 ** (decibels / 20))
+        audio[2 * RATE : 2 * RATE + len(yes)] += yes
+        return answers.hear(answers.judge.search.scorer.score([audio]))
+
+    assert (heard(-10), heard(0)) == (True, None)
+
+
+@pytest.mark.parametrize(
+    ("word", "confidence", "meaning"),
+    [("yes please", 0.85, True), ("okay", 0.85, None), ("okay", 0.97, True), ("aye", 0.85, True)],
+)
+def test_a_word_that_is_also_said_in_passing_must_be_clearer(doors, word, confidence, meaning):
+    answers = Answers.of(Judge.of(doors, "none"), yes=["aye"])
+    assert answers.meaning(Result(word, 0, 0, word, 0, 1, confidence=confidence)) is meaning
 
 
 def test_a_wake_word_drops_the_question(listen):
