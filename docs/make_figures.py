@@ -56,7 +56,7 @@ def terminal(model: Path) -> str:
         text=True,
     )
     lines = ["$ " + " ".join(command), *output.splitlines()]
-    tints = {"wake": "#93c5fd", "command": "#86efac", "rejected": "#fdba74"}
+    tints = {"wake": "#93c5fd", "command": "#86efac", "question": "#fde047", "rejected": "#fdba74"}
     texts = (
         f'<text x="16" y="{28 + 20 * number}" xml:space="preserve" '
         f'fill="{next((tint for word, tint in tints.items() if word in line), "#f1f5f9")}">'

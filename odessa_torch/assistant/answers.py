@@ -71,7 +71,7 @@ class Answers:
             return Answers()
         search, policy = PhraseSearch(listener, meanings), Policy(questions=False)
         own = Judge(search, (), policy, Guards.none(), second_pass=judge.second_pass)
-        plain = [*own_yes, *(text for text in usual_yes if text.startswith(usual_yes[0]))]
+        plain = [*own_yes, *(x for x in usual_yes if f"{x} ".startswith(f"{usual_yes[0]} "))]
         return Answers(own, frozenset(text for text in known if meanings[text]), frozenset(plain))
 
     def __bool__(self) -> bool:
@@ -95,8 +95,8 @@ class Answers:
     def meaning(self, result: Result) -> bool | None:
         """Whether a result is a yes (True), a no (False) or neither (None).
 
-        A no need only be likely. A yes must be accepted, whatever the sensitivity. Any but a plain
-        one must be clearer still, since "okay" or "sure" is also said in passing, or after "not".
+        A no need only be likely. A yes must pass the default threshold, at any sensitivity. One
+        such as "okay" must be clearer still, since it is also said in passing, or after "not".
         """
         if result.nearest in self.yes:
             is_clear = result.nearest in self.plain_yes or result.confidence >= _CLEAR
@@ -105,7 +105,7 @@ class Answers:
 
 
 def _listening_for(texts: Sequence[str], judge: Judge) -> Model | None:
-    """The judge's model, with those of `texts` that it can hear in place of its phrases."""
+    """A copy of the judge's model whose phrases are those of `texts` that it can recognise."""
     model, phone_model = judge.search.model, judge.search.phone_model
     if phone_model is None and model.has_subwords:
         phone_model = model

@@ -149,6 +149,7 @@ class Utterance:
             end = proposal.clip.spoken[1]
         last, time = self._attempt, offset + end / FRAME_RATE
         is_same = last and last.text == text and abs(last.end - time) < ECHO
+        # Two log odds of -inf differ by NaN, which must count as unchanged.
         if last and is_same and not abs(proposal.log_odds - last.log_odds) > 1:
             return last.result
         if (result := self._judge.conclude(proposal, seeks_text)) is None:
@@ -162,8 +163,8 @@ class Utterance:
         """The time from which a command that ended at `end` may be acted on. None if it has come.
 
         If speech `goes_on`, the decision must hear enough of it to tell whose it is. A question
-        waits as long as the start of a longer command does, since more words may settle it. It
-        never interrupts what may be the rest of one.
+        waits as long as a command that could continue, since more words may settle it. It waits
+        longest if the command could continue and speech does go on.
         """
         can_go_on = self._judge.search.can_go_on(text)
         if asks and goes_on and can_go_on:

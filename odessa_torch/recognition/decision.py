@@ -45,7 +45,7 @@ class Verdict(NamedTuple):
 
     @property
     def doubt(self) -> str:
-        """The likeliest alternative. A rival gives way to other speech, if that beats it too."""
+        """The likeliest alternative. Other speech replaces a rival if it beats the hypothesis."""
         doubt = min(self.against, key=self.against.__getitem__)
         return OTHER_SPEECH if doubt == RIVAL and self.against[OTHER_SPEECH] < 0 else doubt
 
@@ -53,11 +53,11 @@ class Verdict(NamedTuple):
 @dataclass(frozen=True)
 class Decision:
     names: list[str]  # of the evidence that it reads
-    optional: list[str]  # one name for each part of that which may be missing
-    # By kind: how much likelier other speech is in hours of talk than in the trials, in log odds,
-    # and the spotter's value below which a wake word is hardly ever accepted.
+    optional: list[str]  # one name for each group of evidence that may be missing together
     talk_odds: dict[str, float]
+    """By kind of model: extra log odds of other speech in hours of talk, over the training data."""
     gates: dict[str, float]
+    """By kind of model: the keyword spotter's score below which a wake is hardly ever accepted."""
     weights: dict[str, Any]  # numpy arrays, or tensors while they are being fitted
 
     def verdicts(self, evidence: Sequence[Evidence], role: Role) -> list[Verdict]:

@@ -34,7 +34,7 @@ JUST_BEFORE: Seconds = 2.0
 _TANDEM_SCALE = 0.25  # Bottleneck features span many frames, so a frame counts for less.
 # Frames to each side: over which clarity is averaged, and within which its maximum is taken.
 _CLARITY_WINDOW, _CLARITY_REACH = 5, 25
-_MOST_CLARITY, _SLACK, _MOST_BOOST = 7.0, 1.0, 3.0  # in log odds of speech
+_MOST_CLARITY, _SLACK, _MOST_BOOST = 7.0, 1.0, 3.0  # in the unit of clarity, -log P(silence)
 _OTHER_WORD = 4.0  # how far the filler stays below a frame's best state, at most
 _SYLLABLE = 15  # frames
 _TOO_LOUD_DB = 10.0  # A sound this far above the loudest speech is turned down.

@@ -25,7 +25,8 @@ def window(clip: Samples, first: int, end: int) -> tuple[Samples, int]:
 class Hearing:
     """Whisper's encoding of the frames `span` of one clip, with a margin.
 
-    `offset` is the frame of the clip at which the encoded window begins.
+    `offset` is the frame of the clip at which the encoded window begins. `share` is the strength
+    of Odessa's fine-tuned adapter for Whisper's encoder, from 0 to 1.
     """
 
     @torch.inference_mode()

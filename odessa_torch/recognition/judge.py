@@ -29,7 +29,7 @@ from odessa_torch.recognition.text_search import TextSearch
 from odessa_torch.second_pass.choice import open_second_pass
 from odessa_torch.second_pass.decoder import transcript
 from odessa_torch.second_pass.loading import SecondPass
-from odessa_torch.second_pass.whisper import Whisper
+from odessa_torch.second_pass.whisper import HALF_ADAPTED, Whisper
 
 _LARGEST_DEFICIT = 4.0  # log odds that a command can make up for its wake word
 _UNPROMPTED_ASK_AT = 0.5  # A question costs more where perhaps nobody called.
@@ -93,6 +93,7 @@ class Judge:
         """Load and build now whatever the first command would otherwise wait for."""
         if (whisper := self._whisper()) and self.seeks_text:
             self._text_search.prepare(whisper)
+            whisper.hear(np.zeros(LIVE_RATE, np.float32), HALF_ADAPTED)
 
     def recognise(self, clips: Sequence[Samples], explains: bool = False) -> list[Result | None]:
         """The phrase in each clip. None means that the clip is too short for any."""
@@ -116,8 +117,8 @@ class Judge:
         """
         proposal, heard = self._reconsidered(self._with_ceiling(proposal), seeks_text)
         proposal, clip = self._against_opposites(proposal), proposal.clip
-        is_open = seeks_text and self.search.model.is_foreign and not proposal.reaches(self._enough)
-        if is_open and (whisper := self._whisper()):
+        is_foreign = seeks_text and self.search.model.is_foreign
+        if is_foreign and not proposal.reaches(self._enough) and (whisper := self._whisper()):
             found, heard = self._text_search.hypotheses(self._text_search.hear(whisper, clip), clip)
             proposal = proposal.ranked(self._ranker, [*proposal.hypotheses, *found])
         if ranking := proposal.ranking:
@@ -131,8 +132,9 @@ class Judge:
         """The wake word in a clip, whatever else is said. Each is judged on its own.
 
         Talk is seldom followed by a command. So a word that falls a little short against other
-        speech is returned with its deficit, for a command to confirm. A near miss is not, since
-        people give orders to Vanessa too. A positive offset from a correction turns this off.
+        speech is returned with its deficit, for a command to confirm. A near miss gets no such
+        help, since "Vanessa" may be followed by a command too. Nor does a word whose threshold a
+        correction has raised.
         """
         found = [x for word in self.wakes for x in self.search.among(clip, [word])]
         first = self._ranker.rank([x for x in found if x.evidence["speech"] > _SPOKEN])
@@ -170,7 +172,8 @@ class Judge:
 
     @property
     def seeks_text(self) -> bool:
-        return bool(self.second_pass) and (self.search.model.is_foreign or self._opinion.is_open)
+        is_wanted = self.search.model.is_foreign or self._opinion.seeks_sentences
+        return bool(self.second_pass) and is_wanted
 
     def _decide(self, ranking: Ranking, situation: Situation) -> Result:
         """Act, ask or reject: the one place where a confidence meets the policy."""
@@ -243,10 +246,11 @@ class Judge:
                 return proposal, None
             here = [x for x in ranking.hypotheses if x.first < best.end and best.first < x.end]
         here = [] if self.is_hopeless(proposal) or not any(map(can_rescore, here)) else here
-        is_open = seeks_text and self._opinion.is_open and role == "command" and clip.has_speech
-        if not ((here or is_open) and (whisper := self._whisper(waits=role == "command"))):
+        seeks = seeks_text and self._opinion.seeks_sentences and role == "command"
+        seeks = seeks and clip.has_speech
+        if not ((here or seeks) and (whisper := self._whisper(waits=role == "command"))):
             return proposal, None
-        if not (is_open or whisper.adapter or any(map(is_spelt, here))):
+        if not (seeks or whisper.adapter or any(map(is_spelt, here))):
             return proposal, None
         hearing = self._opinion.hear(whisper, clip, self._opinion.span(clip, here, role))
         if role == "wake":

@@ -15,7 +15,7 @@ from odessa_torch.recognition.skip_words import Skipped, SkipWords
 IN_DOUBT = {"command": (-8.0, 5.0), "wake": (-5.0, 5.0)}
 """Between these log odds, the second pass is asked."""
 
-_AFTER_SPEECH = log(2)  # log odds. No sound tells whether "don't ..." belongs to what follows.
+_AFTER_SPEECH = log(2)  # The most log odds after other speech, which may have been "don't".
 _MOST_SKIPPED = 4  # polite words and filled pauses
 
 
@@ -83,7 +83,7 @@ class FirstPass:
         return [self._without_skip_words(proposal, without) for proposal in proposals]
 
     def _without_skip_words(self, proposal: Proposal, without: Collection[str]) -> Proposal:
-        """The proposal after silencing skip words one by one, while that lowers the doubt."""
+        """Silence skip words one by one. A filled pause goes only if the log odds then rise."""
 
         def again(clip: FrameScores, word: Skipped) -> Proposal:
             shorter = proposal._replace(clip=clip, skipped=(*proposal.skipped, word))

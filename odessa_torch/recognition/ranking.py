@@ -95,8 +95,8 @@ class Ranker:
         """Score and sort the hypotheses, or return None if there are none.
 
         `priors` are log odds to add against some alternatives.
-        `ceiling` gives the most that a command's log odds against a longer utterance can be, for
-        the sake of speech that its own evidence does not cover.
+        `ceiling` caps a command's log odds against a longer utterance, to allow for speech outside
+        its own span.
         """
         scored = []
         for one in hypotheses:

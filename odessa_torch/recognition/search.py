@@ -36,7 +36,7 @@ WILDCARD = "wildcard letters"
 """The name of the evidence for the length of the free text in a sentence's wildcards."""
 
 _WORD: Seconds = 0.6  # The most that a word of a sentence is expected to take, on average.
-_LONGEST_UNSEARCHED: Seconds = 6.0  # The same for a sentence that only the second pass can find.
+_LONGEST_UNSEARCHED: Seconds = 6.0  # The most for a sentence that only the second pass finds.
 _ANY_AREA = "here"  # A stand-in area, so that "the lights" does not mean "all the lights".
 _LONGEST: Seconds = 8.0  # A cap, since the grammar allows longer sentences than anybody says.
 # The most sentences: in the N-best list, rescored in a bank, and rescored with any one meaning.

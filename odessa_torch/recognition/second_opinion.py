@@ -1,7 +1,7 @@
 """What the second pass adds to the hypotheses of a command: its scores, and sentences of its own.
 
-Where the model's phrases or sentences hold the free transcript, that is one more hypothesis. Where
-they do not, a beam search that is held to the sentences proposes its best. The HMMs align each new
+A free transcript that is one of the model's phrases or sentences is one more hypothesis. Otherwise
+a beam search that is constrained to the sentences proposes its best. The HMMs align each new
 hypothesis, and it gets the same evidence as any other. The transcript is also a rival of every
 hypothesis that it contradicts: Whisper, the phone recogniser and the HMMs each compare the two.
 """
@@ -49,9 +49,9 @@ class SecondOpinion:
         self._search = search
         model = search.model
         self._language = ENGLISH if model.is_foreign else model.language  # as the HMMs have it
-        self.is_open = bool(model.all_sentences and not model.is_foreign)
+        self.seeks_sentences = bool(model.all_sentences and not model.is_foreign)
         """Whether the transcript may be a sentence that the first pass has missed."""
-        sentences = model.all_sentences if self.is_open else None
+        sentences = model.all_sentences if self.seeks_sentences else None
         self._repairs = (
             WildcardRepairs(sentences) if sentences and sentences.has_wildcards else None
         )
@@ -63,7 +63,7 @@ class SecondOpinion:
         if not hypotheses:
             return clip.spoken[0], min(clip.spoken[1], clip.spoken[0] + 2 * _REACH)
         first, end = min(one.first for one in hypotheses), max(one.end for one in hypotheses)
-        if not (self.is_open and role == "command"):
+        if not (self.seeks_sentences and role == "command"):
             return first, end
         low, high = clip.spoken
         return max(min(low, first), first - _REACH), min(max(high, end), end + _REACH)
@@ -76,13 +76,13 @@ class SecondOpinion:
     ) -> tuple[list[Hypothesis], str | None]:
         """The hypotheses with more evidence, and the transcript if one was needed."""
         found = rescore(hearing, hypotheses)
-        if not (self.is_open or any(map(is_spelt, found))):
+        if not (self.seeks_sentences or any(map(is_spelt, found))):
             return found, None
         reader = self._reader(hearing, clip)
         heard = normalise(reader.transcript[0])
-        text, said = self._held(heard)
+        text, said = self._matching(heard)
         candidates = [_Candidate(text, said)] if text else self._repaired(hearing, heard)
-        guided = self._guided(hearing) if self.is_open and not candidates else []
+        guided = self._guided(hearing) if self.seeks_sentences and not candidates else []
         found += self._new(hearing, clip, found, candidates or guided)
         aligned = self._search.aligned(clip, said, None, []) if said else None
 
@@ -98,7 +98,7 @@ class SecondOpinion:
         return [compared(one) if is_spelt(one) else one for one in found], heard or None
 
     def _reader(self, hearing: Hearing, clip: FrameScores) -> Hearing:
-        """The hearing whose transcript counts. Half the adapter spells a wildcard better."""
+        """The hearing to transcribe. Wildcards are spelt better with a weaker adapter."""
         if not (hearing.whisper.adapter and self._fills_a_wildcard(hearing)):
             return hearing
         again = Hearing(hearing.whisper, clip, hearing.span, self._language, HALF_ADAPTED)
@@ -137,7 +137,7 @@ class SecondOpinion:
         readings = (self._search.read(" ".join(words)) for words, _ in best)
         return [_Candidate(*[" ".join(reading.said)] * 2) for reading in readings if reading]
 
-    def _held(self, heard: str) -> tuple[str | None, str]:
+    def _matching(self, heard: str) -> tuple[str | None, str]:
         """The phrase or sentence that a transcript is, if any, and all its words as spoken."""
         model = self._search.model
         said = " ".join(word for token in heard.split() for word in _read_out(token))
@@ -145,7 +145,11 @@ class SecondOpinion:
         if plain in model.all_phrases and plain not in model.wakes:
             return plain, said
         bare = " ".join(without_skip_words(heard.split(), model))
-        if self.is_open and (reading := self._search.read(bare)) and not _delays_nonsense(reading):
+        if (
+            self.seeks_sentences
+            and (reading := self._search.read(bare))
+            and not _delays_nonsense(reading)
+        ):
             whole = self._search.read(heard)
             text = bare if reading.has_wildcard else " ".join(reading.said)
             return text, " ".join(whole.said) if whole else said
@@ -157,7 +161,7 @@ class SecondOpinion:
         texts = self._repairs.of(words)[:_MOST_REPAIRS] if self._repairs else []
         scores = hearing.scores(texts)
         for text in sorted(texts, key=lambda text: -scores[text].total):
-            held, said = self._held(text)
+            held, said = self._matching(text)
             if held:
                 return [_Candidate(held, said)]
         return []
@@ -165,7 +169,7 @@ class SecondOpinion:
     def _against(
         self, hearing: Hearing, one: Hypothesis, text: str | None, transcript: Wording | None
     ) -> Evidence:
-        """How a hypothesis compares with the transcript, which is `text` if the model holds it."""
+        """How a hypothesis compares with the transcript, which is the model's `text`, if any."""
         if text and self._search.key(text) == self._search.key(one.text):
             return {TRANSCRIPT: 1.0}
         own = one.wordings[0]

@@ -27,7 +27,7 @@ SATELLITE_WAKES = ("okay nabu", "hey jarvis", "hey mycroft", "alexa")
 _PAUSES = ("um", "uh")  # The phone model knows English, but most languages share these.
 _SHORTEST = 12  # Frames. A shorter stretch holds no word.
 _USUAL = 2.0  # log odds: beside a command, a skip word is likelier than a word that sounds like it.
-_LEFT_TO_WHISPER = 4.0  # log odds that keep a command in doubt, so that Whisper hears all of it
+_LEFT_TO_WHISPER = 4.0  # A cap on log odds. It is low enough for Whisper to check the whole clip.
 _LEAST_ODDS = -1.5  # With less, the command could not even be asked about.
 _TAIL_PHONES = (2, 3, 4, 5)
 _TAIL_START, _LONGEST_TAIL = 10, 45  # frames
@@ -76,7 +76,7 @@ class SkipWords:
     def without_filled_pause(self, clip: FrameScores) -> tuple[FrameScores, Skipped] | None:
         """The clip with its likeliest filled pause silenced, if it has one.
 
-        Its audio stays as it is, so the second pass would still hear a word that was taken for one.
+        Only the scores are silenced. Whisper still gets the audio, in case the "um" was a word.
         """
         for one in _found(self._pauses, clip):
             sides = slice(max(one.first - _BESIDE, 0), one.first), slice(one.end, one.end + _BESIDE)

@@ -1,8 +1,8 @@
 """Hypotheses in a language that the HMMs cannot search, from the second pass alone.
 
-A beam search holds Whisper's decoder to the model's phrases and sentences. Its free transcript is
-one more hypothesis if the model holds it, which is how wildcards are filled. Each hypothesis also
-meets its opposites as rivals, though nobody typed them.
+A beam search constrains Whisper's decoder to the model's phrases and sentences. Its free transcript
+is one more hypothesis if it is one of those, which is how wildcards are filled. Each hypothesis
+also meets its opposites as rivals, though nobody typed them.
 """
 
 import re
@@ -65,7 +65,7 @@ class TextSearch:
             found.setdefault(key(text := self._as_said(words)), (text, score))
         chosen = [*found.values()][:_MOST]
         written, free = hearing.transcript
-        held = self._held(heard := normalise(written))
+        held = self._matching(heard := normalise(written))
         if held and all(key(text) != key(held) for text, _ in chosen):
             chosen.append(found.setdefault(key(held), (held, free)))
         conditions, hypotheses = _conditions(hearing, clip), []
@@ -102,7 +102,7 @@ class TextSearch:
         others = [Wording(other, ()) for other in sorted(leads, key=leads.__getitem__)]
         return Hypothesis([Wording(text, ())], others, *hearing.span, score.total, lead, evidence)
 
-    def _held(self, heard: str) -> str | None:
+    def _matching(self, heard: str) -> str | None:
         """The phrase or sentence that a transcript is."""
         for text in (heard, " ".join(without_skip_words(heard.split(), self._model))):
             if text in self._model.all_phrases:

@@ -4,6 +4,7 @@ The decision judges whether a sentence was said. But a wildcard takes any words,
 the list" fits well where "aspirin" was said. Only Whisper can tell that it hesitated over them.
 """
 
+import re
 from math import exp, log
 
 from odessa_torch.language.sentences import Reading
@@ -18,16 +19,17 @@ _CLOSING = 2  # the full stop and the end, which follow every text that is score
 
 
 def wildcard_evidence(hearing: Hearing, text: str, reading: Reading | None) -> Evidence:
-    """For a text and its parse. The odds are at least even, so a doubt leads to a question.
+    """The evidence for a text's wildcards. Its log odds are at least 0, so a doubt only asks.
 
-    A command that a timer puts off is no free text, since it must be a sentence itself.
+    A timer's delayed command gets none, since it must itself match a sentence.
     """
     if not (reading and reading.has_wildcard) or reading.delayed:
         return {}
     total = 0.0
     for words in reading.wildcards:
-        before, found, _ = text.partition(words)
-        total += _beginning(hearing, before + found) - _beginning(hearing, before.strip())
+        found = re.search(rf"\b{re.escape(words)}\b", text)
+        start, end = found.span() if found else (0, len(text))  # as in a script without spaces
+        total += _beginning(hearing, text[:end]) - _beginning(hearing, text[:start].strip())
     right = min(max(exp(total), 1e-6), 1 - 1e-6)
     return {WILDCARD_LEAD: max(log(right / (1 - right)) + _UNDERSTATED, 0.0)}
 

@@ -1,8 +1,9 @@
 """Repairing a transcript that is one misheard word away from a sentence with a wildcard.
 
 Only the free transcript can fill a wildcard, so "at milk to the shopping list" would lose all of
-"add {item} to the shopping list". This walks the sentences' automaton with one fixed word replaced.
-The word before a wildcard may also have run into it, as in "admilk". Then it is put in.
+"add {item} to the shopping list". This walks the sentences' automaton with one fixed word repaired.
+The word just before the wildcard may be replaced, or inserted where it ran into the next, as in
+"admilk". A word after the wildcard may be replaced by one that is spelt much like it.
 """
 
 from collections.abc import Iterator, Sequence

@@ -49,7 +49,7 @@ class GeneralGaussians:
     def expectation(self, frames: Tensor) -> tuple[Tensor, Accumulator]:
         """The scores (frames, states), and a function from occupancies of that shape to statistics.
 
-        Statistics are (gaussians, sums), and add up over batches.
+        Statistics are (gaussians, sums), and add up over batches. Call the function once only.
         """
         step = max(1, _NUMBERS_AT_ONCE * batch_factor(frames.device) // self._numbers_a_frame())
         if frames.shape[0] <= step:
@@ -65,8 +65,8 @@ class GeneralGaussians:
     def reestimated(self, statistics: Tensor, floor: NDArray, fixed: Collection[str] = ()) -> Self:
         """The M-step, for the parameters that are not `fixed`. It never lowers the likelihood.
 
-        So `floor` (dimensions,) keeps a variance from falling, but raises none. What saw no data
-        stays as it was.
+        No variance falls below `floor` (dimensions,), but one that is lower already is not raised.
+        What saw no data stays as it was.
         """
         sums, weights = fetch(statistics), self.weights
         means, covariances = self._estimates(sums, floor, "means" in fixed)
@@ -237,10 +237,10 @@ class CorrelatedGaussians(GeneralGaussians):
         return send(constants[:, None], device) - distances / 2, statistics
 
     def _estimates(self, sums: NDArray, floor: NDArray, keeps_means: bool) -> tuple[NDArray, ...]:
-        size, old, is_seen = len(floor), self.covariances, sums[:, -1] > MIN_COUNT
+        size, old, has_data = len(floor), self.covariances, sums[:, -1] > MIN_COUNT
         averages = sums / sums[:, -1:].clip(min=MIN_COUNT)
         scatter, offsets = averages[:, : size**2].reshape(old.shape), averages[:, size**2 : -1]
-        offsets = offsets * (is_seen & (not keeps_means))[:, None]
+        offsets = offsets * (has_data & (not keeps_means))[:, None]
         scatter = (scatter + scatter.mT) / 2 - offsets[:, :, None] * offsets[:, None]
         own = np.concatenate([sums[:, : size**2 : size + 1], sums[:, size**2 :]], 1)
         means, least = _reestimated(
@@ -253,7 +253,7 @@ class CorrelatedGaussians(GeneralGaussians):
             return log_determinants + (whitening @ scatter * whitening).sum((1, 2))
 
         # Shrinking the correlations can make a matrix fit worse than it did.
-        return means, np.where((is_seen & (cost(new) <= cost(old)))[:, None, None], new, old)
+        return means, np.where((has_data & (cost(new) <= cost(old)))[:, None, None], new, old)
 
 
 @np.errstate(all="ignore")
@@ -272,7 +272,7 @@ def _reestimated(
 
 
 def _whitening(covariances: NDArray) -> tuple[NDArray, NDArray]:
-    """The inverse of each matrix's Cholesky factor, and its log determinant. NaN if it has none."""
+    """Each matrix's inverse Cholesky factor, and its own log determinant (NaN on failure)."""
     factors, failed = torch.linalg.cholesky_ex(torch.from_numpy(covariances))
     identity = torch.eye(factors.shape[-1], dtype=factors.dtype)
     log_determinants = 2 * factors.diagonal(dim1=-2, dim2=-1).log().sum(-1)
