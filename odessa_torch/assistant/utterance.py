@@ -129,9 +129,12 @@ class Utterance:
         proposal, offset = judge.propose(heard[0], self._situation), heard[1]
         if proposal.ranking and not judge.is_hopeless(proposal):
             best = proposal.ranking.best
-            goes_on = proposal.clip.speech[0, best.end + round(ECHO * FRAME_RATE) :].sum() > _BEGUN
+            # A skip word must be over too, or the start of a longer word could pass for one.
+            end = max([best.end, *(word.end for word in proposal.skipped)])
+            goes_on = proposal.clip.speech[0, end + round(ECHO * FRAME_RATE) :].sum() > _BEGUN
             if not is_last:
-                self._due = self._when_over(best.text, offset + best.span[1], bool(goes_on))
+                over = offset + best.span[1] + (end - best.end) / FRAME_RATE
+                self._due = self._when_over(best.text, over, bool(goes_on))
         elif not has_paused:
             return None
         result = None if self._due else self._conclude(proposal, offset, has_paused)

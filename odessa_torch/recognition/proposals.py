@@ -98,6 +98,8 @@ class FirstPass:
             pause = self._skip_words.without_filled_pause(proposal.clip)
             if not (pause and (fluent := again(*pause)).log_odds > proposal.log_odds):
                 break
+            if fluent.hypotheses[0].end < pause[1].end:  # After a command, more is to come.
+                break
             proposal = fluent
         return proposal
 

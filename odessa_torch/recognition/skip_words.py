@@ -42,6 +42,7 @@ class Skipped(NamedTuple):
     clip: FrameScores
     hypothesis: Hypothesis
     kind: Literal["word", "tail", "pause"]
+    end: int = 0  # the frame of the whole clip at which it ends
 
     def log_odds(self, whisper: Whisper | None = None) -> float:
         """The log odds that it was this skip word, and not a word like "leave" for "please"."""
@@ -69,8 +70,8 @@ class SkipWords:
                 words = self._words_in(clip.clip(0, first, end), wakes, is_start=not first)
                 word = max(words, key=lambda word: word.log_odds(), default=None)
                 if word and word.log_odds() > _LEAST_ODDS:
-                    one = word.hypothesis
-                    return clip.silenced(first + one.first, first + one.end), word
+                    one, word = word.hypothesis, word._replace(end=first + word.hypothesis.end)
+                    return clip.silenced(first + one.first, word.end), word
         return None
 
     def without_filled_pause(self, clip: FrameScores) -> tuple[FrameScores, Skipped] | None:
@@ -87,11 +88,13 @@ class SkipWords:
                 )
                 for word in _found(self._pauses, alone)[:1]:
                     fluent = clip.silenced(one.first, one.end)._replace(audio=clip.audio)
-                    return fluent, Skipped(alone, word, "pause")
+                    return fluent, Skipped(alone, word, "pause", one.end)
         return None
 
     def _words_in(self, clip: FrameScores, wakes: Collection[str], is_start: bool) -> list[Skipped]:
-        found = [*self._search.among(clip, {*wakes, *self.taught}), *_found(self._typed, clip)]
+        """An "um" is no skip word after a command, where it shows that more is to come."""
+        typed = self._leading if is_start else self._trailing
+        found = [*self._search.among(clip, {*wakes, *self.taught}), *_found(typed, clip)]
         words = [Skipped(clip, one, "word") for one in found]
         if is_start and clip.speech[0, :_TAIL_START].max() > SPEECH:
             tails = (x for x in _found(self._tails, clip) if x.first < _TAIL_START)
@@ -99,8 +102,12 @@ class SkipWords:
         return [x for x in words if x.hypothesis.end - x.hypothesis.first >= _SHORTEST]
 
     @cached_property
-    def _typed(self) -> Bank | None:
+    def _leading(self) -> Bank | None:
         return self._bank([*self._polite, *_PAUSES])
+
+    @cached_property
+    def _trailing(self) -> Bank | None:
+        return self._bank(self._polite)
 
     @cached_property
     def _pauses(self) -> Bank | None:

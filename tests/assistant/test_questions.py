@@ -140,6 +140,12 @@ def test_what_is_said_while_it_speaks_is_no_answer(doors):
     assert kinds(dialogue.feed(session(0.5, say("yes"), 1))) == [("command", UNLOCK)]
 
 
+@pytest.mark.parametrize("rest", [("um",), ("uh", 0.2, "later"), ("please", "don't")])
+def test_a_speaker_who_hesitates_or_goes_on_has_not_finished(listen, rest):
+    words = (trimmed(say(part)) if isinstance(part, str) else part for part in rest)
+    assert "command" not in dict(kinds(listen(trimmed(say("play music")), *words)))
+
+
 def test_speech_just_before_a_command_makes_it_a_question(listen, doors):
     assert kinds(listen("don't", 1.5, "play music"))[1:3] == [REJECTED, ASKED]
     assert kinds(listen("don't", 3, "play music"))[-1] == ("command", "play music")
