@@ -23,6 +23,7 @@ NO_WAY_TO_ANSWER = "no answer could be understood. Enrol a yes and a no, and giv
 # Log odds. After a question, "yes" is far likelier than "guess" or than a sentence with it inside.
 _ANSWER_PRIORS = {NEAR_MISS: 3.0, LONGER: 2.0}
 _SAME_VOICE_DB = 3.0  # A television's own "yes" is no louder than what it said before.
+_SKIP_ODDS = -2.0  # The "uh" of "uh, yes" may be the "not" of "not yet".
 _CLEAR = 0.95  # the confidence that a word such as "okay" needs
 
 
@@ -44,7 +45,7 @@ class Answers:
     judge: Judge | None = None
     yes: frozenset[str] = frozenset()
     plain_yes: frozenset[str] = frozenset()  # "yes", "yes please" and the user's own
-    situation = Situation(_ANSWER_PRIORS, same_voice_db=_SAME_VOICE_DB)
+    situation = Situation(_ANSWER_PRIORS, same_voice_db=_SAME_VOICE_DB, skip_odds=_SKIP_ODDS)
 
     @staticmethod
     def of(judge: Judge, yes: Iterable[str] = (), no: Iterable[str] = ()) -> "Answers":

@@ -162,9 +162,9 @@ class Dialogue:
     def _on_answer(self, answer: Result, turn: Turn) -> Iterator[Event]:
         assert self._pending is not None
         is_yes = self.answers.meaning(answer)
-        if is_yes:
+        if is_yes and turn.stands_out(answer):
             yield self._act(self._pending.confirmed(), answer.end, turn)
-        elif is_yes is not None:
+        elif is_yes is False:
             yield self._drop_question("the answer was no")
 
     def _on_rejection(self, result: Result, turn: Turn) -> Iterator[Event]:

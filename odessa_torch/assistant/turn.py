@@ -15,6 +15,7 @@ from odessa_torch.recognition.proposals import Situation
 from odessa_torch.recognition.result import Result, describe
 
 _FAINT_DB = 25.0  # Speech this much quieter than the wake word is from the next room.
+_BACKGROUND_DB = 10.0  # Sound that is nearer to the speaker's level may be a chime or the speaker.
 
 
 class Turn:
@@ -66,6 +67,15 @@ class Turn:
             if utterance.is_spoken and not self._is_faint(result):
                 self._rejected = result
                 yield result
+
+    def stands_out(self, result: Result) -> bool:
+        """Whether its level is nearer to the speaker's than to that of the second before it.
+
+        A television's loudest words are not. In a quiet room, even a soft word is.
+        """
+        before = self._buffer.level(max(result.start - 1, self.start), result.start)
+        background = min(before, self.level - _BACKGROUND_DB)
+        return self._buffer.level(result.start, result.end) > (self.level + background) / 2
 
     def _begin(self, frame: int) -> Utterance:
         follows = self._rejected and frame / FRAME_RATE - self._rejected.end < JUST_BEFORE

@@ -224,7 +224,7 @@ class Judge:
         """
         if not (proposal.skipped and proposal.ranking):
             return proposal
-        ceiling = min(
+        ceiling = proposal.situation.skip_odds + min(
             odds if (odds := word.log_odds()) > _SURE_SKIP else word.log_odds(self._whisper())
             for word in proposal.skipped
         )

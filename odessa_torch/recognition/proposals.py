@@ -26,6 +26,7 @@ class Situation(NamedTuple):
     is_prompted: bool = True  # whether a clear wake word or a question came before it
     follows_speech: bool = False  # whether the speaker said something else just before the clip
     same_voice_db: float = 9.0  # Speech that is fainter than the speaker's by more is not theirs.
+    skip_odds: float = 0.0  # log odds to add that a word like "um" or "please" really was one
     ceiling: float = inf  # the log odds that the words taken out of the clip were skip words
 
 

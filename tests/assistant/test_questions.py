@@ -17,7 +17,7 @@ from odessa_torch.recognition.result import Result
 from testbed.corpora import trimmed
 from testbed.models import typed
 from testbed.voices import speak
-from tests.helpers import DATA, RATE, kinds, needs, session, take, talk
+from tests.helpers import DATA, RATE, hiss, kinds, needs, session, take, talk
 
 pytestmark = needs("flite")
 
@@ -94,11 +94,11 @@ def test_a_guarded_command_is_done_after_a_yes(listen):
     "answer",
     [
         *[("no", 1, "yes"), (), (6, "yes"), (UNLOCK,), ("yes but not now",), (talk(2),)],
-        *[("I'm not sure",), ("that's not okay",), ("go away",)],
+        *[("I'm not sure",), ("that's not okay",), ("go away",), ("not yet",)],
     ],
     ids=[
         *["no", "the end", "too late", "its own voice", "more than yes", "talk"],
-        *["not sure", "not okay", "go away"],
+        *["not sure", "not okay", "go away", "not yet"],
     ],
 )
 def test_nothing_else_confirms_it(listen, answer):
@@ -117,6 +117,25 @@ def test_a_yes_is_heard_over_a_television_but_not_from_one(doors):
         return answers.hear(answers.judge.search.scorer.score([audio]))
 
     assert (heard(-10), heard(0)) == (True, None)
+
+
+@pytest.mark.parametrize(
+    ("yes_db", "noise_db", "is_done"), [(-12, -45, True), (0, -16, True), (-10, -16, False)]
+)
+def test_a_yes_must_be_nearer_to_the_speaker_than_to_the_background(
+    doors, yes_db, noise_db, is_done
+):
+    wake, command, yes = (x / x.std() for x in map(trimmed, map(say, ("odessa", UNLOCK, "yes"))))
+    audio = session(1, wake, 0.3, command, 2.5, yes * 10 ** (yes_db / 20), 1.5)
+    audio = 0.05 * (audio + hiss(len(audio) / RATE, 10 ** (noise_db / 20))[: len(audio)])
+    events = Recognizer(doors, second_pass="whisper-base").listen(audio, RATE)
+    assert kinds(events) == [WAKE, ASKED, ("command", UNLOCK) if is_done else REJECTED]
+
+
+def test_a_yes_may_follow_a_clear_um(doors):
+    answers = Answers.of(Judge.of(doors, "whisper-base"))
+    audio = session(0.5, trimmed(say("um")), 0.2, trimmed(say("yes")), 0.6)
+    assert answers.hear(answers.judge.search.scorer.score([audio])) is True
 
 
 @pytest.mark.parametrize(
