@@ -29,7 +29,7 @@ from odessa_torch.recognition.text_search import TextSearch
 from odessa_torch.second_pass.choice import open_second_pass
 from odessa_torch.second_pass.decoder import transcript
 from odessa_torch.second_pass.loading import SecondPass
-from odessa_torch.second_pass.whisper import HALF_ADAPTED, Whisper
+from odessa_torch.second_pass.whisper import Whisper
 
 _LARGEST_DEFICIT = 4.0  # log odds that a command can make up for its wake word
 _UNPROMPTED_ASK_AT = 0.5  # A question costs more where perhaps nobody called.
@@ -93,7 +93,6 @@ class Judge:
         """Load and build now whatever the first command would otherwise wait for."""
         if (whisper := self._whisper()) and self.seeks_text:
             self._text_search.prepare(whisper)
-            whisper.hear(np.zeros(LIVE_RATE, np.float32), HALF_ADAPTED)
 
     def recognise(self, clips: Sequence[Samples], explains: bool = False) -> list[Result | None]:
         """The phrase in each clip. None means that the clip is too short for any."""

@@ -24,25 +24,25 @@ _HIDDEN = 256
 class Adapter(nn.Module):
     def __init__(self, encoder: nn.Module) -> None:
         super().__init__()
-        self._layers = _linear_layers(encoder)
+        layers = _linear_layers(encoder)
         self.downs = nn.ParameterList(
-            torch.randn(_RANK, layer.in_features) / layer.in_features**0.5 for layer in self._layers
+            torch.randn(_RANK, layer.in_features) / layer.in_features**0.5 for layer in layers
         )
-        self.ups = nn.ParameterList(torch.zeros(x.out_features, _RANK) for x in self._layers)
+        self.ups = nn.ParameterList(torch.zeros(x.out_features, _RANK) for x in layers)
         self.phones = nn.Sequential(
-            nn.Conv1d(2 * self._layers[0].in_features, _HIDDEN, 3, padding=1),
+            nn.Conv1d(2 * layers[0].in_features, _HIDDEN, 3, padding=1),
             nn.GELU(),
             nn.Conv1d(_HIDDEN, len(PHONES), 1),
         )
-        self.whitening = nn.Linear(self._layers[0].in_features, EMBEDDING)
+        self.whitening = nn.Linear(layers[0].in_features, EMBEDDING)
 
-    def attach(self) -> None:
-        """Run beside the encoder's layers, for training."""
+    def attach(self, encoder: nn.Module, share: float = 1.0) -> None:
+        """Add a share of the change to the outputs of an encoder's layers. Its weights stay."""
 
         def add(down: Tensor, up: Tensor, _: nn.Module, inputs: tuple, output: Tensor) -> Tensor:
-            return output + inputs[0] @ down.T @ up.T
+            return output + share * (inputs[0] @ down.T) @ up.T
 
-        for layer, down, up in zip(self._layers, self.downs, self.ups, strict=True):
+        for layer, down, up in zip(_linear_layers(encoder), self.downs, self.ups, strict=True):
             layer.register_forward_hook(partial(add, down, up))
 
     @torch.no_grad()

@@ -33,7 +33,7 @@ class Whisper:
         self, model: Any, tokenizer: Any, extractor: Any, adapter: Adapter | None = None
     ) -> None:
         self.model, self.adapter, self._extractor = model.requires_grad_(False), adapter, extractor
-        self._less_adapted: dict[float, Any] = {}  # copies of the encoder, by share
+        self._less_adapted: dict[float, Any] = {}  # by share: encoders on the same weights
         self.tokens = WordPieces(tokenizer, model.generation_config, model.config.vocab_size)
         # Stored by columns, the largest matrix multiplies a few rows thrice as fast.
         weight = model.get_output_embeddings().weight
@@ -71,7 +71,8 @@ class Whisper:
         if share == ADAPTED or not self.adapter:
             return self.model.get_encoder()
         if share not in self._less_adapted:
-            encoder = deepcopy(self.model.get_encoder())
-            self.adapter.merge(encoder, share - ADAPTED)
+            adapted = self.model.get_encoder()
+            encoder = deepcopy(adapted, {id(x): x for x in adapted.parameters()})
+            self.adapter.attach(encoder, share - ADAPTED)
             self._less_adapted[share] = encoder
         return self._less_adapted[share]

@@ -74,7 +74,7 @@ def train(speech: Path, folder: Path) -> None:
     model, tokenizer, extractor = (kind.from_pretrained(_NAME) for kind in kinds)
     model.set_attn_implementation("eager")  # The fused kind has a slow backward pass on a CPU.
     adapter = Adapter(model.get_encoder())
-    adapter.attach()
+    adapter.attach(model.get_encoder())
     whisper = Whisper(model, tokenizer, extractor, adapter)
     for layer in model.modules():  # Fixed weights are converted once, and not at each step.
         if isinstance(layer, torch.nn.Linear):

@@ -176,12 +176,12 @@ def test_a_merged_adapter_computes_what_it_did_in_training(whisper):
     spectra, outputs = whisper.spectra([take("play music")]), []
     weights = Adapter(whisper.model.get_encoder()).state_dict()
     weights = {name: torch.randn_like(value) / 30 for name, value in weights.items()}
-    for use in (lambda x: x.adapter.attach(), lambda x: x.adapter.merge(x.model.get_encoder())):
+    for use in (Adapter.attach, Adapter.merge):
         own = copy.copy(whisper)
         own.model = copy.deepcopy(whisper.model)
         own.adapter = Adapter(own.model.get_encoder())
         own.adapter.load_state_dict(weights)
-        use(own)
+        use(own.adapter, own.model.get_encoder())
         outputs.append(own.encode(spectra))
     torch.testing.assert_close(*outputs, atol=0.01, rtol=0.01)
     assert outputs[0].phones.shape[2] == len(PHONES)
