@@ -96,8 +96,8 @@ class Agent:
         self._questions = Waiting[tuple[str, ...]](ANSWER_TIME, self._unanswered)
 
     @property
-    def expects_an_answer(self) -> bool:
-        return bool(self._questions)
+    def open_questions(self) -> list[Pending]:
+        return self._questions.values()
 
     def ticket_for(self, pending: Pending) -> str:
         """Hold a command that needs a yes, and return a ticket to send as its transcript.

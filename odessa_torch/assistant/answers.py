@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from odessa_torch.assistant.levels import Levels
 from odessa_torch.common.errors import OdessaError, excerpt
 from odessa_torch.common.normalisation import find_phrase, normalise
 from odessa_torch.language.answers import answers
@@ -33,6 +35,13 @@ def spoken(question: Question) -> str:
     It holds no yes or no, and needs no words of any one language.
     """
     return f"{question.written[:1].upper()}{question.written[1:]}?"
+
+
+class Asked(NamedTuple):
+    """Who was asked a question, and whether it is about a guarded command."""
+
+    speaker: Levels
+    is_guarded: bool
 
 
 @dataclass(frozen=True)
@@ -78,10 +87,12 @@ class Answers:
     def __bool__(self) -> bool:
         return self.judge is not None
 
-    def hear(self, clip: FrameScores) -> bool | None:
-        """True for a yes, False for a no, and None for anything else."""
+    def hear(self, clip: FrameScores, asked: Sequence[Asked] = ()) -> bool | None:
+        """The `meaning` of the answer in a recording."""
         result = self.judge and self.judge.conclude(self.judge.propose(clip, self.situation))
-        return self.meaning(result) if result else None
+        if not result:
+            return None
+        return self.meaning(result, Levels.of(clip.wideband(), result.start, result.end), asked)
 
     def read(self, text: str) -> bool | None:
         """True for a written yes, False for a written no, and None for any other text."""
@@ -93,16 +104,22 @@ class Answers:
         texts = self.judge.search.model.all_phrases if self.judge else ()
         return next((text for text in texts if (text in self.yes) == is_yes), "")
 
-    def meaning(self, result: Result) -> bool | None:
+    def meaning(self, result: Result, levels: Levels, asked: Sequence[Asked]) -> bool | None:
         """Whether a result is a yes (True), a no (False) or neither (None).
 
-        A no need only be likely. A yes must pass the default threshold, at any sensitivity. One
-        such as "okay" must be clearer still, since it is also said in passing, or after "not".
+        A no need only be likely. A yes must pass the default threshold, at any sensitivity, and be
+        as loud as those who were `asked` might say it. A word such as "okay" is also said in
+        passing, or after "not". So it must be clearer still, and it confirms a guarded command only
+        in a quiet room.
         """
-        if result.nearest in self.yes:
-            is_clear = result.nearest in self.plain_yes or result.confidence >= _CLEAR
-            return True if result.text and is_clear else None
-        return False if result.confidence >= Policy().ask_at else None
+        if result.nearest not in self.yes:
+            return False if result.confidence >= Policy().ask_at else None
+        if not (result.text and all(one.speaker.could_have_said(levels) for one in asked)):
+            return None
+        if result.nearest in self.plain_yes:
+            return True
+        is_risky = any(one.is_guarded and not one.speaker.is_in_quiet for one in asked)
+        return True if result.confidence >= _CLEAR and not is_risky else None
 
 
 def _listening_for(texts: Sequence[str], judge: Judge) -> Model | None:

@@ -17,8 +17,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from odessa_torch.assistant.answers import NO_WAY_TO_ANSWER, Answers
+from odessa_torch.assistant.answers import NO_WAY_TO_ANSWER, Answers, Asked
 from odessa_torch.assistant.events import Event
+from odessa_torch.assistant.levels import Levels
 from odessa_torch.assistant.turn import Turn
 from odessa_torch.assistant.utterance import Endpointing
 from odessa_torch.assistant.waking import SLOWEST, WakeWatch
@@ -36,7 +37,7 @@ TIMEOUT: Seconds = 5.0
 PAUSE: Seconds = 0.35
 
 _SPARE_BUFFER: Seconds = 8.0
-_MARGIN: Seconds = 0.4  # around speech that is transcribed
+_MARGIN: Seconds = 0.4  # around speech, in case its edges were missed
 _CLIPPED_BLOCKS = 3  # A knock clips one or two.
 
 
@@ -76,7 +77,7 @@ class Dialogue:
         self._turn: Turn | None = None  # in every state but ASLEEP
         self._pending: Result | None = None  # UNSURE's wake word, or ASKING's question
         self._has_rejected = False
-        self._level = 0.0  # of the last turn's speaker, in dB
+        self._speaker = Levels(0.0, 0.0)  # of the last turn
         self._clipped = 0
 
     @property
@@ -105,7 +106,7 @@ class Dialogue:
 
     def prompt(self) -> None:
         """Listen for a command now, without a wake word, because a reply has asked a question."""
-        self._listen(State.AWAKE, self.buffer.time, self._timeout, self._level, Situation())
+        self._listen(State.AWAKE, self.buffer.time, self._timeout, self._speaker, Situation())
 
     def use_offsets(self, offsets: Mapping[str, float]) -> None:
         """Give the thresholds these offsets from the next turn on. Any thread may call it."""
@@ -134,13 +135,14 @@ class Dialogue:
     def _on_wake(self, detection: Detection) -> Iterator[Event]:
         """Begin a turn. A wake word with a deficit fell short, and waits for a command."""
         wake, deficit = detection
-        level = self.buffer.level(wake.start, wake.end)
+        before = self.buffer.level(wake.start - _SPARE_BUFFER, wake.start - _MARGIN)
+        speaker = Levels(self.buffer.level(wake.start, wake.end), before)
         if not deficit:
-            self._listen(State.AWAKE, wake.end, self._timeout, level, Situation())
+            self._listen(State.AWAKE, wake.end, self._timeout, speaker, Situation())
             yield Event.of("wake", wake)
         elif not self.is_awake:  # A much later command cannot confirm it, so the wait is capped.
             situation = Situation({OTHER_SPEECH: -deficit}, is_prompted=False)
-            self._listen(State.UNSURE, wake.end, min(self._timeout, TIMEOUT), level, situation)
+            self._listen(State.UNSURE, wake.end, min(self._timeout, TIMEOUT), speaker, situation)
             self._pending = wake
 
     def _on_command(self, result: Result, turn: Turn) -> Iterator[Event]:
@@ -153,7 +155,7 @@ class Dialogue:
         self._watch.handled = max(result.end, self._watch.handled)
         if result.question:
             situation = self.answers.situation
-            self._listen(State.ASKING, self.buffer.time, self._timeout, turn.level, situation)
+            self._listen(State.ASKING, self.buffer.time, self._timeout, turn.speaker, situation)
             self._pending = result
             yield Event.of("question", result)
         else:
@@ -161,8 +163,9 @@ class Dialogue:
 
     def _on_answer(self, answer: Result, turn: Turn) -> Iterator[Event]:
         assert self._pending is not None
-        is_yes = self.answers.meaning(answer)
-        if is_yes and turn.stands_out(answer):
+        asked = Asked(turn.speaker, self.judge.is_guarded(self._pending.nearest))
+        is_yes = self.answers.meaning(answer, turn.levels(answer), [asked])
+        if is_yes:
             yield self._act(self._pending.confirmed(), answer.end, turn)
         elif is_yes is False:
             yield self._drop_question("the answer was no")
@@ -190,7 +193,7 @@ class Dialogue:
         self.sleep()
         if self._follow_up:
             situation = Situation(is_prompted=False)
-            self._listen(State.FOLLOW_UP, end, self._follow_up, turn.level, situation)
+            self._listen(State.FOLLOW_UP, end, self._follow_up, turn.speaker, situation)
         return Event.of("command", command)
 
     def _drop_question(self, reason: str) -> Event:
@@ -200,15 +203,15 @@ class Dialogue:
         return event
 
     def _listen(
-        self, state: State, start: Seconds, timeout: Seconds, level: float, situation: Situation
+        self, state: State, start: Seconds, timeout: Seconds, speaker: Levels, situation: Situation
     ) -> None:
         """Begin a turn. After a doubtful wake word, talk that goes on unbroken is not judged."""
         judge = self.answers.judge if state is State.ASKING else self.judge
         assert judge is not None
         endpointing = Endpointing(self._pause, judge.search.longest, state is not State.UNSURE)
-        self._turn = Turn(judge, self.buffer, start, timeout, endpointing, situation, level)
+        self._turn = Turn(judge, self.buffer, start, timeout, endpointing, situation, speaker)
         self.state, self._pending, self._has_rejected = state, None, False
-        self._level = level
+        self._speaker = speaker
 
     def _warn_of_clipping(self) -> None:
         if is_clipped(self.buffer.since(self.buffer.blocks - 1)):

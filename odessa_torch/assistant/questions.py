@@ -45,8 +45,8 @@ class Waiting(Generic[K]):
         self._time, self._on_expiry = time, on_expiry
         self._entries: dict[K, tuple[Pending, asyncio.TimerHandle]] = {}
 
-    def __bool__(self) -> bool:
-        return bool(self._entries)
+    def values(self) -> list[Pending]:
+        return [pending for pending, _ in self._entries.values()]
 
     def put(self, key: K, pending: Pending) -> None:
         self._expire(key)

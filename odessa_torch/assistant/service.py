@@ -8,10 +8,11 @@ from wyoming import info
 from wyoming.asr import Transcript
 
 from odessa_torch.assistant.agent import Agent, LinkedHome
-from odessa_torch.assistant.answers import NO_WAY_TO_ANSWER, Answers
+from odessa_torch.assistant.answers import NO_WAY_TO_ANSWER, Answers, Asked
 from odessa_torch.assistant.events import Event, Kind
 from odessa_torch.assistant.free_text import free_text
 from odessa_torch.assistant.handover import NO_STARTS, Handovers, Starts
+from odessa_torch.assistant.levels import Levels
 from odessa_torch.assistant.loose_matching import LooseMatcher
 from odessa_torch.assistant.questions import Pending
 from odessa_torch.assistant.recording import Hearing, hear
@@ -90,8 +91,8 @@ class Service:
         """
         judge, answers = self.judge, self.answers
         result, audio, frames = hearing = await asyncio.to_thread(hear, judge, audio, starts)
-        if frames and not result.text and self.agent.expects_an_answer:
-            is_yes = await asyncio.to_thread(answers.hear, frames)
+        if frames and not result.text and (questions := self.agent.open_questions):
+            is_yes = await asyncio.to_thread(lambda: answers.hear(frames, self._asked(questions)))
             if is_yes is not None:  # The agent knows whose question it answers, if any.
                 return Transcript(answers.word(is_yes))
         if result.question:
@@ -140,6 +141,14 @@ class Service:
                 )
         return found
 
+    def _asked(self, questions: Sequence[Pending]) -> list[Asked]:
+        """The speakers of the commands in question. A typed command has none."""
+        return [
+            Asked(Levels.of(audio, x.start, x.end), self.judge.is_guarded(x.nearest))
+            for x, audio in questions
+            if len(audio)
+        ]
+
     def _command(self, result: Result) -> Transcript:
         """The transcript of an accepted command, with its intent and slots.
 
@@ -184,7 +193,7 @@ class Service:
         judge, plain = self.judge, normalise(text)
         if await asyncio.to_thread(lambda: judge.search.knows(plain) or judge.is_guarded(plain)):
             return False
-        if self.agent.expects_an_answer and self.answers.read(text):  # It was no clear yes.
+        if self.agent.open_questions and self.answers.read(text):  # It was no clear yes.
             return False
         return await self._domains(text) is None
 

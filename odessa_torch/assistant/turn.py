@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from odessa_torch.assistant.levels import Levels
 from odessa_torch.assistant.speech import SpeechDetector
 from odessa_torch.assistant.utterance import ECHO, Endpointing, Utterance
 from odessa_torch.assistant.waking import LEAD
@@ -14,14 +15,11 @@ from odessa_torch.recognition.judge import Judge
 from odessa_torch.recognition.proposals import Situation
 from odessa_torch.recognition.result import Result, describe
 
-_FAINT_DB = 25.0  # Speech this much quieter than the wake word is from the next room.
-_BACKGROUND_DB = 10.0  # Sound that is nearer to the speaker's level may be a chime or the speaker.
-
 
 class Turn:
     """Gives a Result for each utterance that begins between `start` and `deadline`.
 
-    `level` is that of the wake word, in dB.
+    `speaker` has the levels of the wake word. Far fainter speech is ignored.
     """
 
     def __init__(
@@ -32,13 +30,13 @@ class Turn:
         timeout: Seconds,
         endpointing: Endpointing,
         situation: Situation,
-        level: float,
+        speaker: Levels,
     ) -> None:
-        self.start, self.deadline, self.level = start, round(start + timeout, 3), level
+        self.start, self.deadline, self.speaker = start, round(start + timeout, 3), speaker
         self._judge, self._buffer = judge, buffer
         self._endpointing, self._situation = endpointing, situation
         phone_model = judge.search.phone_model or starter(judge.search.model.device)
-        self._detector = SpeechDetector(phone_model, buffer, start - LEAD, level)
+        self._detector = SpeechDetector(phone_model, buffer, start - LEAD, speaker.speech)
         self._utterance: Utterance | None = None
         self._handled = start  # the end of the last utterance
         self._rejected: Result | None = None  # the last rejected utterance that was speech
@@ -68,14 +66,10 @@ class Turn:
                 self._rejected = result
                 yield result
 
-    def stands_out(self, result: Result) -> bool:
-        """Whether its level is nearer to the speaker's than to that of the second before it.
-
-        A television's loudest words are not. In a quiet room, even a soft word is.
-        """
+    def levels(self, result: Result) -> Levels:
+        """The levels of one of this turn's results, and of up to a second before it."""
         before = self._buffer.level(max(result.start - 1, self.start), result.start)
-        background = min(before, self.level - _BACKGROUND_DB)
-        return self._buffer.level(result.start, result.end) > (self.level + background) / 2
+        return Levels(self._buffer.level(result.start, result.end), before)
 
     def _begin(self, frame: int) -> Utterance:
         follows = self._rejected and frame / FRAME_RATE - self._rejected.end < JUST_BEFORE
@@ -91,4 +85,4 @@ class Turn:
         return result
 
     def _is_faint(self, result: Result) -> bool:
-        return self._buffer.level(result.start, result.end) < self.level - _FAINT_DB
+        return self.speaker.is_faint(self.levels(result).speech)

@@ -13,6 +13,11 @@ BLOCK: Seconds = 0.05
 _SIZE = round(BLOCK * LIVE_RATE)
 
 
+def level_of(samples: Samples) -> float:
+    """The power of some samples, in dB relative to full scale. No samples count as silence."""
+    return float(10 * np.log10((samples.var() if len(samples) else 0) + 1e-15))
+
+
 class RingBuffer:
     """Stores audio in blocks of fixed size, so that results do not depend on its chunks' sizes."""
 
@@ -52,5 +57,4 @@ class RingBuffer:
 
     def level(self, start: Seconds, end: Seconds) -> float:
         """The power between two times, in dB relative to full scale."""
-        samples = self.between(start, end)
-        return float(10 * np.log10((samples.var() if len(samples) else 0) + 1e-15))
+        return level_of(self.between(start, end))

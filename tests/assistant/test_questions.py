@@ -10,6 +10,7 @@ import soundfile
 from odessa_torch import OdessaError, Question, Recognizer, load
 from odessa_torch.assistant.answers import Answers
 from odessa_torch.assistant.dialogue import Dialogue
+from odessa_torch.assistant.levels import Levels
 from odessa_torch.checkpoint import save_model
 from odessa_torch.recognition.decision import ALTERNATIVES, NEAR_MISS, Decision, Verdict
 from odessa_torch.recognition.judge import Judge
@@ -144,7 +145,28 @@ def test_a_yes_may_follow_a_clear_um(doors):
 )
 def test_a_word_that_is_also_said_in_passing_must_be_clearer(doors, word, confidence, meaning):
     answers = Answers.of(Judge.of(doors, "none"), yes=["aye"])
-    assert answers.meaning(Result(word, 0, 0, word, 0, 1, confidence=confidence)) is meaning
+    result = Result(word, 0, 0, word, 0, 1, confidence=confidence)
+    assert answers.meaning(result, Levels(-20, -60), []) is meaning
+
+
+@pytest.mark.parametrize(
+    ("word", "is_guarded", "noise_db", "is_done"),
+    [
+        ("okay", True, -45, True),
+        ("okay", True, -18, False),
+        ("yes", True, -18, True),
+        ("okay", False, -18, True),
+    ],
+)
+def test_in_noise_only_a_plain_yes_confirms_a_guarded_command(
+    doors, monkeypatch, word, is_guarded, noise_db, is_done
+):
+    monkeypatch.setattr(Judge, "is_guarded", lambda self, text: is_guarded)
+    wake, command, yes = (x / x.std() for x in map(trimmed, map(say, ("odessa", UNLOCK, word))))
+    audio = session(1.5, wake, 0.3, command, 2.5, yes, 1.5)
+    audio = 0.05 * (audio + hiss(len(audio) / RATE, 10 ** (noise_db / 20))[: len(audio)])
+    events = Recognizer(doors, second_pass="whisper-base").listen(audio, RATE)
+    assert kinds(events) == [WAKE, ASKED, ("command", UNLOCK) if is_done else REJECTED]
 
 
 def test_a_wake_word_drops_the_question(listen):

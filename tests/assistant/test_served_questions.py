@@ -15,10 +15,11 @@ from odessa_torch.assistant.questions import is_ticket, new_ticket
 from odessa_torch.assistant.service import Service
 from odessa_torch.audio.generated import music
 from odessa_torch.recognition.judge import Judge
+from testbed.corpora import trimmed
 from testbed.models import model_of, typed
 from testbed.voices import speak
 from tests.assistant.serving import with_server
-from tests.helpers import RATE, needs
+from tests.helpers import RATE, hiss, needs, session
 
 pytestmark = needs("flite")
 
@@ -54,6 +55,30 @@ def test_a_guarded_command_is_a_ticket_then_a_question_and_an_intent_only_after_
     )
     length = len(speak(UNLOCK, "rms"))
     assert events[1:] == [("question", length), ("command", length)]
+
+
+@pytest.mark.parametrize(
+    ("word", "word_db", "noise_db", "text"),
+    [
+        ("yes", 0, -18, "yes"),
+        ("yes", -10, -18, ""),
+        ("okay", 0, -18, ""),
+        ("okay", -10, -50, "yes"),
+    ],
+)
+def test_a_yes_must_stand_out_from_the_room_as_it_must_in_listen(
+    judge, word, word_db, noise_db, text
+):
+    def recording(words, decibels):
+        speech = trimmed(speak(words, "rms"))
+        audio = session(0.8, speech / speech.std() * 10 ** (decibels / 20), 0.8)
+        return 0.05 * (audio + hiss(len(audio) / RATE, 10 ** (noise_db / 20))[: len(audio)])
+
+    async def talk(server):
+        question = await server.say(recording(UNLOCK, 0), HALL)
+        return question.data["text"], await server.hear(recording(word, word_db))
+
+    assert with_server(Service(judge), talk) == ("Unlock the front door?", text)
 
 
 def test_only_a_yes_from_the_same_room_and_with_nothing_between_confirms(judge):
