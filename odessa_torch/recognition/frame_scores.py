@@ -30,6 +30,8 @@ SPEECH, CLEAR_SPEECH = 0.3, 0.7
 """The least probabilities of speech in a frame that counts as spoken, and as clearly so."""
 JUST_BEFORE: Seconds = 2.0
 """Speech this shortly before a command may be a part of it."""
+LONGEST_TAIL = 45
+"""The most frames that are left of a word when a recording begins inside it."""
 
 _TANDEM_SCALE = 0.25  # Bottleneck features span many frames, so a frame counts for less.
 # Frames to each side: over which clarity is averaged, and within which its maximum is taken.
@@ -70,14 +72,17 @@ class FrameScores(NamedTuple):
     def level_before(self, first: int, end: int) -> float:
         """How loud the speech just before these frames is, in dB above theirs, in a batch of one.
 
-        It is -inf if there is less than a syllable of it.
+        It is -inf if there is less than a syllable of it. It is 0 for the end of a word that the
+        clip's start has cut off, since the word's loud part is missing.
         """
         before = slice(max(first - round(JUST_BEFORE * FRAME_RATE), 0), max(first - _EDGE, 0))
         powers = 10 ** (self.levels[0] / 10)
-        spoken = powers[before][self.speech[0, before] > CLEAR_SPEECH]
+        spoken = (self.speech[0, before] > CLEAR_SPEECH).nonzero()[:, 0] + before.start
         if len(spoken) < _SYLLABLE:
             return -inf
-        return 10 * float((spoken.mean() / powers[first:end].mean()).log10())
+        if spoken[0] < _EDGE and spoken[-1] < min(LONGEST_TAIL, first - _PAUSE):
+            return 0.0
+        return 10 * float((powers[spoken].mean() / powers[first:end].mean()).log10())
 
     def limiter(self) -> np.ndarray | None:
         """Gains for each frame that turn down sounds far louder than the speech, or None."""

@@ -15,7 +15,7 @@ from odessa_torch.model import Model
 from odessa_torch.recognition import decision
 from odessa_torch.recognition.bank import Bank, Hypothesis
 from odessa_torch.recognition.decision import NEAR_MISS, OTHER_SPEECH, Verdict
-from odessa_torch.recognition.frame_scores import CLEAR_SPEECH, SPEECH, FrameScores
+from odessa_torch.recognition.frame_scores import CLEAR_SPEECH, LONGEST_TAIL, SPEECH, FrameScores
 from odessa_torch.recognition.hearing import Hearing
 from odessa_torch.recognition.rescoring import can_rescore, rescore
 from odessa_torch.recognition.search import PhraseSearch
@@ -30,7 +30,7 @@ _USUAL = 2.0  # log odds: beside a command, a skip word is likelier than a word 
 _LEFT_TO_WHISPER = 4.0  # A cap on log odds. It is low enough for Whisper to check the whole clip.
 _LEAST_ODDS = -1.5  # With less, the command could not even be asked about.
 _TAIL_PHONES = (2, 3, 4, 5)
-_TAIL_START, _LONGEST_TAIL = 10, 45  # frames
+_TAIL_START = 10  # frames
 _LEAST_PAUSE = 24  # Frames. "Are" or the "un" of "unlock" is shorter than an "um".
 _EDGE = 3  # frames around a filled pause that are judged with it
 _BESIDE = 10  # frames on each side of a filled pause, of which one must be a break
@@ -98,7 +98,7 @@ class SkipWords:
         words = [Skipped(clip, one, "word") for one in found]
         if is_start and clip.speech[0, :_TAIL_START].max() > SPEECH:
             tails = (x for x in _found(self._tails, clip) if x.first < _TAIL_START)
-            words += [Skipped(clip, one, "tail") for one in tails if one.end < _LONGEST_TAIL]
+            words += [Skipped(clip, one, "tail") for one in tails if one.end < LONGEST_TAIL]
         return [x for x in words if x.hypothesis.end - x.hypothesis.first >= _SHORTEST]
 
     @cached_property

@@ -147,13 +147,7 @@ def test_a_loud_chime_before_a_command_does_not_hide_it():
 
 @pytest.mark.parametrize(
     ("before", "text"),
-    [
-        ("okay nabu", "play music"),
-        ("hey jarvis", "play music"),
-        pytest.param(
-            "don't", None, marks=pytest.mark.xfail(reason="its faint end passes for background")
-        ),
-    ],
+    [("okay nabu", "play music"), ("hey jarvis", "play music"), ("don't", None)],
 )
 def test_a_recording_may_begin_with_the_end_of_a_satellites_wake_word(before, text):
     tail = trimmed(speak(before, "rms"))[-round(0.3 * RATE) :]
