@@ -56,6 +56,8 @@ class DecisionSettings:
     """The `[decision]` table."""
 
     act_at: Annotated[float, within(0.01, 0.99)] = 0.8
+    home_act_at: Annotated[float, within(0.01, 0.99)] = 0.9
+    unchecked_act_at: Annotated[float, within(0.01, 0.99)] = 0.85
     questions: bool = True
 
 

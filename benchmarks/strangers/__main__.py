@@ -68,11 +68,15 @@ def kept(path: Path, work: Callable[[], Iterable[Trial]], sample: int | None = N
     return [Trial(**json.loads(line)) for line in path.read_bytes().splitlines()]
 
 
-def draw_reliability(folder: Path, part: Part) -> None:
+def _file_name(work: str, sample: int | None) -> str:
+    return f"{work}-{sample}.jsonl" if sample else f"{work}.jsonl"
+
+
+def draw_reliability(folder: Path, part: Part, sample: int | None) -> None:
     """Of the works that offer each recording its own text and a wrong one equally often."""
     by_system = defaultdict[str, list[Trial]](list)
     for name, work in product(("auto", "none"), ("commands", "words")):
-        if (path := folder / f"{part}-{name}" / f"{work}.jsonl").exists():
+        if (path := folder / f"{part}-{name}" / _file_name(work, sample)).exists():
             by_system[name] += kept(path, list)
     if by_system:
         (folder / "reliability.svg").write_text(reliability.diagram(by_system), encoding="utf-8")
@@ -92,10 +96,9 @@ def main() -> None:
     place.mkdir(parents=True, exist_ok=True)
     every, trials = works(system, arguments.part), []
     for name in wanted(list(every), arguments.works):
-        path = place / (f"{name}-{sample}.jsonl" if sample else f"{name}.jsonl")
-        trials += kept(path, every[name], sample)
+        trials += kept(place / _file_name(name, sample), every[name], sample)
     print_tables(trials)
-    draw_reliability(system.folder, arguments.part)
+    draw_reliability(system.folder, arguments.part, sample)
 
 
 if __name__ == "__main__":

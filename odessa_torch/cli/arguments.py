@@ -394,7 +394,7 @@ def _sensitivity(parser: ArgumentParser) -> None:
         "--act-at",
         type=_within(0.01, 0.99),
         metavar="CONFIDENCE",
-        help="what a command needs to be accepted with no question (default 0.8)",
+        help="what a command needs to be accepted with no question (default 0.8 to 0.9)",
     )
 
 

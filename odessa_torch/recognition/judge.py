@@ -12,8 +12,8 @@ from odessa_torch.audio.types import LIVE_RATE, Samples
 from odessa_torch.common.normalisation import normalise
 from odessa_torch.features import FRAME_RATE
 from odessa_torch.model import AUTO, Model
-from odessa_torch.recognition.bank import Hypothesis
-from odessa_torch.recognition.decision import OTHER_SPEECH
+from odessa_torch.recognition.bank import SPELLING, Hypothesis
+from odessa_torch.recognition.decision import OTHER_SPEECH, kind_of
 from odessa_torch.recognition.frame_scores import FrameScores
 from odessa_torch.recognition.guards import Guards
 from odessa_torch.recognition.hearing import window
@@ -214,7 +214,12 @@ class Judge:
         if self._ranker.role(hypothesis) == "wake":
             return Policy(questions=False, sensitivity=self.policy.sensitivity), Stakes.HARMLESS
         ask_at = self.policy.ask_at if situation.is_prompted else _UNPROMPTED_ASK_AT
-        return replace(self.policy, ask_at=ask_at), self.guards.stakes(hypothesis.text, self.search)
+        reading = self.search.read(hypothesis.text)
+        policy = replace(self.policy, ask_at=ask_at).for_command(
+            is_built_in=bool(reading and reading.is_built_in),
+            is_unchecked=not self.second_pass and kind_of(hypothesis.evidence) == SPELLING,
+        )
+        return policy, self.guards.stakes(hypothesis.text, self.search)
 
     def _with_ceiling(self, proposal: Proposal) -> Proposal:
         """The proposal with its log odds capped at those of its least certain skip word.

@@ -66,8 +66,8 @@ def confidence(monkeypatch):
 @pytest.mark.parametrize(
     ("phrase", "value", "outcome"),
     [
-        *(("play music", x, y) for x, y in [(0.82, "act"), (0.78, "ask"), (0.22, "ask")]),
-        *(("what time is it", x, y) for x, y in [(0.53, "act"), (0.47, "ask")]),
+        *(("play music", x, y) for x, y in [(0.87, "act"), (0.83, "ask"), (0.22, "ask")]),
+        *(("what time is it", x, y) for x, y in [(0.65, "act"), (0.6, "ask")]),
         *((phrase, 0.18, "reject") for phrase in ("play music", "what time is it")),
     ],
 )
@@ -81,6 +81,13 @@ def test_the_confidence_decides(confidence, phrase, value, outcome):
         "reject": (None, None),
     }[outcome]
     assert (result.score >= result.threshold) == (outcome == "act")
+
+
+def test_a_second_pass_lowers_what_a_typed_command_needs(confidence):
+    recognizer = load("starter", second_pass="whisper-base")
+    for value, text in [(0.82, "play music"), (0.78, None)]:
+        confidence(value)
+        assert recognizer.recognize(take("play music"), RATE).text == text
 
 
 def test_a_guarded_command_is_done_after_a_yes(listen):

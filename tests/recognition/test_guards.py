@@ -7,6 +7,7 @@ import pytest
 
 from odessa_torch.language.sentences import Vocabulary, read_sentences
 from odessa_torch.language.sentences.home import Name
+from odessa_torch.model import DecisionSettings
 from odessa_torch.recognition.guards import Guards
 from odessa_torch.recognition.policy import Policy, Stakes
 
@@ -124,6 +125,21 @@ def test_the_policy_takes_the_cheapest_choice(stakes, wrong):
         p = odds / (1 + odds)
         costs = {"act": (1 - p) * wrong, "ask": 1, "reject": 5 * p}
         assert Policy().choose(log(odds), stakes) == min(costs, key=costs.get)
+
+
+@pytest.mark.parametrize(("stakes", "wrong"), [(HARMLESS, 4), (ORDINARY, 10)])
+def test_a_mistake_costs_more_in_home_assistants_own_sentences(stakes, wrong):
+    policy = Policy().for_command(is_built_in=True, is_unchecked=False)
+    for odds in (1.3**power for power in range(-30, 31)):
+        p = odds / (1 + odds)
+        costs = {"act": (1 - p) * wrong, "ask": 1, "reject": 5 * p}
+        assert policy.choose(log(odds), stakes) == min(costs, key=costs.get)
+
+
+@pytest.mark.parametrize("stakes", [HARMLESS, ORDINARY])
+def test_act_at_sets_every_threshold(stakes):
+    policy = Policy.of(DecisionSettings(), act_at=0.5).for_command(True, True)
+    assert [policy.choose(log_odds, stakes) for log_odds in (-0.01, 0.01)] == ["ask", "act"]
 
 
 def test_no_sensitivity_does_a_guarded_command():

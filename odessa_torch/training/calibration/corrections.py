@@ -184,7 +184,7 @@ def _nearest(judge: Judge, clip: FrameScores, event: str) -> tuple[str, float] |
     """
     judge = judge.unguarded()
     if event == "question":
-        judge = replace(judge, policy=replace(judge.policy, act_at=judge.policy.ask_at))
+        judge = replace(judge, policy=judge.policy.acting_at(judge.policy.ask_at))
     if event != "wake" and (result := judge.conclude(judge.propose(clip))):
         return result.nearest, result.score - result.threshold
     if event == "wake" and (call := judge.wake(clip)):
