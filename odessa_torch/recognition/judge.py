@@ -20,7 +20,7 @@ from odessa_torch.recognition.hearing import window
 from odessa_torch.recognition.policy import Policy, Stakes
 from odessa_torch.recognition.proposals import IN_DOUBT, USUAL, FirstPass, Proposal, Situation
 from odessa_torch.recognition.ranking import Ranker, Ranking
-from odessa_torch.recognition.rescoring import can_rescore, is_spelt, rescore
+from odessa_torch.recognition.rescoring import TEXT, can_rescore, is_spelt, rescore
 from odessa_torch.recognition.result import EXCLUDED, GUARDED, NO_AREA, NOTHING_FITS, Result
 from odessa_torch.recognition.search import WILDCARD, PhraseSearch
 from odessa_torch.recognition.second_opinion import SecondOpinion
@@ -214,10 +214,10 @@ class Judge:
         if self._ranker.role(hypothesis) == "wake":
             return Policy(questions=False, sensitivity=self.policy.sensitivity), Stakes.HARMLESS
         ask_at = self.policy.ask_at if situation.is_prompted else _UNPROMPTED_ASK_AT
-        reading = self.search.read(hypothesis.text)
+        reading, evidence = self.search.read(hypothesis.text), hypothesis.evidence
         policy = replace(self.policy, ask_at=ask_at).for_command(
             is_built_in=bool(reading and reading.is_built_in),
-            is_unchecked=not self.second_pass and kind_of(hypothesis.evidence) == SPELLING,
+            is_unchecked=kind_of(evidence) == SPELLING and TEXT not in evidence,
         )
         return policy, self.guards.stakes(hypothesis.text, self.search)
 
