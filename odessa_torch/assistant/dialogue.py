@@ -169,6 +169,8 @@ class Dialogue:
             yield self._act(self._pending.confirmed(), answer.end, turn)
         elif is_yes is False:
             yield self._drop_question("the answer was no")
+        elif answer.text:
+            log.info("%12sThat was no clear yes. Say %r.", "", self.answers.word(is_yes=True))
 
     def _on_rejection(self, result: Result, turn: Turn) -> Iterator[Event]:
         if self.state is State.UNSURE:

@@ -66,7 +66,8 @@ def test_the_automaton_is_searched_and_other_speech_is_rejected(foreign):
 
 def test_the_hmms_listen_for_the_wake_word(foreign, whisper, monkeypatch):
     command, calls = speak("open the garage", "rms"), []
-    monkeypatch.setattr(whisper, "encode", lambda *x, f=whisper.encode: calls.append(x) or f(*x))
+    kind = type(whisper)  # A patch on the shared instance would leave a bound method behind.
+    monkeypatch.setattr(kind, "encode", lambda *x, f=kind.encode: calls.append(x) or f(*x))
     assert not list(load(foreign).listen(session(command, 1, command), RATE))
     assert not calls
     events = load(foreign).listen(session(speak("odessa", "rms"), command, 1), RATE, trust="cover")
